@@ -1,0 +1,77 @@
+cmake_minimum_required(VERSION 3.20...4.1)
+project(noisecurve LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Eigen3 CONFIG REQUIRED NO_MODULE PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(OpenMP COMPONENTS CXX)
+
+if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
+  message(FATAL_ERROR "The kernels use GNU vector types: build with clang-cl (-T ClangCL).")
+endif()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm)
+  set(default_levels baseline avx2 avx512)
+else()
+  set(default_levels baseline)
+endif()
+set(NOISECURVE_LEVELS "${default_levels}" CACHE STRING "Instruction sets to build")
+option(NOISECURVE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+set(flags_baseline "")
+set(flags_avx2 -march=x86-64-v3)
+set(flags_avx512 -march=x86-64-v4 -mprefer-vector-width=512)
+
+add_library(settings INTERFACE)
+target_include_directories(settings INTERFACE cpp)
+if(MSVC)
+  list(TRANSFORM flags_avx2 PREPEND /clang:)
+  list(TRANSFORM flags_avx512 PREPEND /clang:)
+else()
+  # Not -ffast-math: NaN marks the pixels to ignore.
+  target_compile_options(settings INTERFACE
+    -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast
+    # GCC 12 reports its own AVX-512 headers.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+endif()
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(settings INTERFACE OpenMP::OpenMP_CXX)
+endif()
+if(NOISECURVE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(settings INTERFACE ${sanitizers} -O1)
+  target_link_options(settings INTERFACE ${sanitizers})
+endif()
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+list(FILTER binding_sources EXCLUDE REGEX "/module\\.cpp$")
+
+# Bindings hold no hot loop and no Eigen type, so one baseline build serves every level.
+add_library(bindings OBJECT ${binding_sources})
+target_link_libraries(bindings PUBLIC settings pybind11::module)
+target_compile_options(bindings PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
+
+# One module per level: in a single module the linker would merge the inline functions of Eigen
+# and the standard library across levels, and an old CPU would run new instructions.
+foreach(level IN LISTS NOISECURVE_LEVELS)
+  add_library(kernels_${level} OBJECT ${kernel_sources})
+  target_link_libraries(kernels_${level} PRIVATE settings Eigen3::Eigen)
+  target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+  target_compile_definitions(kernels_${level} PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+
+  Python_add_library(_core_${level} MODULE WITH_SOABI cpp/bindings/module.cpp)
+  target_compile_definitions(_core_${level} PRIVATE NOISECURVE_MODULE=_core_${level})
+  target_compile_options(_core_${level} PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
+  target_link_libraries(_core_${level} PRIVATE bindings kernels_${level})
+  install(TARGETS _core_${level} DESTINATION noisecurve)
+endforeach()
+
+Python_add_library(_cpu MODULE WITH_SOABI cpp/simd/cpu_levels.cpp)
+install(TARGETS _cpu DESTINATION noisecurve)

@@ -1,0 +1,121 @@
+#include "kernels/plane.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <type_traits>
+
+namespace noisecurve {
+namespace {
+
+constexpr float kNaN = std::numeric_limits<float>::quiet_NaN();
+
+// A step known at compile time lets the loop vectorise; kStep = 0 takes it from `stride`.
+template <typename Pixel, int kStep>
+inline void convert(const char* __restrict source, Index stride, Index count, const Plane& plane,
+                    float* __restrict out) {
+  using Real = std::conditional_t<std::is_same_v<Pixel, double>, double, float>;
+  const Real offset = static_cast<Real>(plane.offset), scale = static_cast<Real>(plane.scale);
+  if (kStep) stride = kStep * sizeof(Pixel);
+  for (Index x = 0; x < count; ++x) {
+    Pixel pixel;
+    std::memcpy(&pixel, source + x * stride, sizeof pixel);
+    const Real value = (static_cast<Real>(pixel) - offset) * scale;
+    if constexpr (std::is_floating_point_v<Pixel>) {
+      out[x] =
+          static_cast<float>(std::abs(value) <= std::numeric_limits<float>::max() ? value : kNaN);
+    } else {
+      out[x] = value;
+    }
+  }
+}
+
+template <typename Pixel>
+void convert_tile(const Plane& plane, const char* source, Index height, Index width, float* out,
+                  Index out_stride) {
+  constexpr Index size = sizeof(Pixel);
+  const Index stride = plane.col_stride;
+  for (Index y = 0; y < height; ++y, source += plane.row_stride, out += out_stride) {
+    switch (stride) {
+      case size:
+        convert<Pixel, 1>(source, stride, width, plane, out);
+        break;
+      case 2 * size:
+        convert<Pixel, 2>(source, stride, width, plane, out);
+        break;
+      case 3 * size:
+        convert<Pixel, 3>(source, stride, width, plane, out);
+        break;
+      case 4 * size:
+        convert<Pixel, 4>(source, stride, width, plane, out);
+        break;
+      default:
+        convert<Pixel, 0>(source, stride, width, plane, out);
+    }
+  }
+}
+
+void blank_ignored(const char* __restrict valid, Index stride, Index count, float* __restrict out) {
+  if (stride == 1) {
+    for (Index x = 0; x < count; ++x) out[x] = valid[x] ? out[x] : kNaN;
+  } else {
+    for (Index x = 0; x < count; ++x) out[x] = valid[x * stride] ? out[x] : kNaN;
+  }
+}
+
+Index mirror(Index position, Index size) {
+  const Index folded = (position % (2 * size) + 2 * size) % (2 * size);
+  return folded < size ? folded : 2 * size - 1 - folded;
+}
+
+}  // namespace
+
+void Plane::read_row(Index row, Index col, Index count, float* out) const {
+  read_tile(row, col, 1, count, out, 0);
+}
+
+void Plane::read_tile(Index row, Index col, Index height, Index width, float* out,
+                      Index out_stride) const {
+  const char* source = data + row * row_stride + col * col_stride;
+  switch (type) {
+    case PixelType::kUint8:
+      convert_tile<std::uint8_t>(*this, source, height, width, out, out_stride);
+      break;
+    case PixelType::kUint16:
+      convert_tile<std::uint16_t>(*this, source, height, width, out, out_stride);
+      break;
+    case PixelType::kFloat32:
+      convert_tile<float>(*this, source, height, width, out, out_stride);
+      break;
+    case PixelType::kFloat64:
+      convert_tile<double>(*this, source, height, width, out, out_stride);
+      break;
+  }
+  for (Index y = 0; valid && y < height; ++y) {
+    blank_ignored(valid + (row + y) * valid_row_stride + col * valid_col_stride, valid_col_stride,
+                  width, out + y * out_stride);
+  }
+}
+
+void Plane::read_mirrored_tile(Index row, Index col, Index height, Index width, float* out,
+                               Index out_stride) const {
+  const Index first = std::clamp<Index>(-col, 0, width);
+  const Index last = std::clamp<Index>(cols - col, first, width);
+  for (Index y = 0; y < height; ++y, out += out_stride) {
+    const Index source_row = mirror(row + y, rows);
+    const auto fill = [&](Index x) {
+      const Index source_col = mirror(col + x, cols), inside = source_col - col;
+      if (inside >= first && inside < last) {
+        out[x] = out[inside];
+      } else {
+        read_row(source_row, source_col, 1, out + x);
+      }
+    };
+    if (last > first) read_row(source_row, col + first, last - first, out + first);
+    for (Index x = 0; x < first; ++x) fill(x);
+    for (Index x = last; x < width; ++x) fill(x);
+  }
+}
+
+}  // namespace noisecurve

@@ -1,0 +1,47 @@
+"""Blind measurement of image noise, by intensity and frequency, and denoising with the result."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from noisecurve._version import __version__
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
+from noisecurve.estimators.estimate import estimate
+from noisecurve.image import Image
+from noisecurve.model.noise_model import NoiseModel
+
+if _TYPE_CHECKING:
+    pass
+
+# Loaded on first use, so that importing the package costs little more than NumPy.
+_LAZY_FUNCTIONS = {
+    "calibrate": "calibration",
+    "denoise": "denoisers",
+    "estimate_many": "batch",
+    "estimate_sigma": "estimators.sigma",
+    "estimate_video": "video",
+    "informative_map": "estimators.informative",
+    "read": "io",
+}
+_LAZY_MODULES = ("kernels", "simulate")
+
+__all__ = [
+    "Image",
+    "InputError",
+    "InsufficientDataError",
+    "NoiseModel",
+    "NoiseWarning",
+    "__version__",
+    "estimate",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in _LAZY_MODULES:
+        return _import_module(f"noisecurve.{name}")
+    if name in _LAZY_FUNCTIONS:
+        return getattr(_import_module(f"noisecurve.{_LAZY_FUNCTIONS[name]}"), name)
+    raise AttributeError(f"module 'noisecurve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,93 @@
+"""One channel as the kernels take it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from noisecurve import _core
+from noisecurve._types import Array, Mask
+from noisecurve.errors import InputError
+
+_KERNEL_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "float32", "float64"))
+_SAMPLE_SIDE = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A 2-D view with any strides.
+
+    Kernels compute in float32 on *working units*, `(value - offset) * scale`, and see NaN where a
+    pixel is not `valid` or not finite.
+    """
+
+    values: Array
+    valid: Mask | None = None
+    offset: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    def read(self) -> NDArray[np.float32]:
+        """A copy of the whole plane as the kernels see it."""
+        return _core.read_tile(self, 0, 0, *self.shape)
+
+
+def real_array(source: ArrayLike, name: str = "the image") -> Array:
+    """`source` as an array of real numbers, without a copy where it is one."""
+    try:
+        array = np.asarray(source)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be read as an array: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype.name} values")
+    return array
+
+
+def kernel_values(array: Array) -> Array:
+    """`array` in a type that the kernels read, copied only if it has another."""
+    if array.dtype in _KERNEL_TYPES:
+        return array
+    native = array.dtype.newbyteorder("=")
+    if native in _KERNEL_TYPES:
+        return array.astype(native)
+    return array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64)
+
+
+def stored_plane(source: ArrayLike, name: str = "the plane") -> Plane:
+    """A caller's 2-D array, to be read in its own units."""
+    array = real_array(source, name)
+    if array.ndim != 2:
+        raise InputError(f"{name} must have two dimensions, not shape {array.shape}")
+    valid = ~np.ma.getmaskarray(source) if np.ma.isMaskedArray(source) else None
+    return Plane(kernel_values(array), valid)
+
+
+def working_plane(values: Array, valid: Mask | None = None) -> Plane:
+    """A plane whose working units keep float32 precise, whatever the offset and scale stored."""
+    values = kernel_values(values)
+    if values.dtype.kind == "u":
+        return Plane(values, valid)
+    grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in values.shape)
+    sample = _finite_sorted(values[grid], None if valid is None else valid[grid])
+    if sample.size == 0 or sample[0] == sample[-1]:
+        sample = _finite_sorted(values, valid)
+    if sample.size == 0:
+        return Plane(values, valid)
+    # Padding counts once among the distinct values, so it cannot set the units.
+    distinct = sample[np.append(True, sample[1:] != sample[:-1])]
+    low, middle, high = (float(distinct[distinct.size * quarter // 4]) for quarter in (1, 2, 3))
+    spread = min(high - low, 1e300)
+    offset = middle if abs(middle) > 16 * spread else 0.0
+    # A power of two scales without rounding; the limit keeps it within the plane's own type.
+    limit = np.finfo(values.dtype).maxexp - 8
+    exponent = min(max(7 - math.frexp(spread)[1], -limit), limit) if spread > 0 else 0
+    return Plane(values, valid, offset, math.ldexp(1.0, exponent))
+
+
+def _finite_sorted(values: Array, valid: Mask | None) -> Array:
+    keep = np.isfinite(values)
+    return np.sort(values[keep if valid is None else keep & valid])

@@ -1,0 +1,46 @@
+"""What the library raises and warns with."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, array or option cannot be used. The message names the cause."""
+
+
+class InsufficientDataError(InputError):
+    """The input is well formed, but holds nothing that noise could be measured on."""
+
+
+class NoiseWarning(UserWarning):
+    """A reason to doubt a result. `code` is stable; `message` is for people."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NoiseWarning) and self.args == other.args
+
+    def __hash__(self) -> int:
+        return hash(self.args)
+
+
+def emit(doubts: Iterable[NoiseWarning]) -> None:
+    """Issues warnings as coming from the first caller outside this package."""
+    for doubt in doubts:
+        package = os.path.dirname(__file__) + os.sep
+        frame, depth = sys._getframe(), 1
+        while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+            frame, depth = frame.f_back, depth + 1
+        warnings.warn(doubt, stacklevel=depth)
+
+
+def missing_extra(extra: str, purpose: str) -> ImportError:
+    return ImportError(f'{purpose} needs the "{extra}" extra: pip install "noisecurve[{extra}]"')

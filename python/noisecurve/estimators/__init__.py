@@ -1,0 +1,1 @@
+"""Single-image estimators, one module per method, and what they share."""

@@ -1,0 +1,94 @@
+"""`estimate`: from any source, through one of the methods, to a model."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve.errors import InputError, emit
+from noisecurve.estimators.measurement import Measurement, to_model
+from noisecurve.estimators.screening import screen_image
+from noisecurve.image import Cfa, Image, Level
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.pooling import pool
+from noisecurve.sources import Source, images
+
+# Each module has `measure(planes, threads, *, options with defaults) -> Measurement`.
+METHODS = {
+    "auto": "auto",
+    "pmse": "pmse",
+    "ponomarenko": "ponomarenko",
+    "ni-dct": "ni_dct",
+    "ni-fbm": "ni_fbm",
+    "nss": "nss",
+}
+
+
+def estimate(
+    source: Source,
+    *,
+    method: str = "auto",
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    cfa: Cfa = None,
+    mask: ArrayLike | None = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    threads: int | None = None,
+    **method_options: Any,
+) -> NoiseModel:
+    """Measures the noise of an image, blind.
+
+    Parameters
+    ----------
+    source : a path, an `Image` or an array; or a list of them, pooled into one model.
+    method : "auto", "pmse", "ponomarenko", "ni-dct", "ni-fbm" or "nss".
+    channel_axis : the axis of an array's channels. (H, W, 3) and (H, W, 4) need none.
+    alpha : whether an array's last channel is opacity. Transparent pixels are left out.
+    cfa : the colour filter pattern of a mosaic, as "RGGB" or a small array of colours.
+    mask : true where pixels are to be used.
+    black_level, white_level : one number or one per channel, in place of the file's.
+    threads : how many to use; OpenMP's limit by default. The result does not depend on it.
+    **method_options : the method's own parameters.
+
+    Raises
+    ------
+    InputError
+        If the input or an option cannot be used, or holds no noise to measure.
+    """
+    _checks.choice("method", method, METHODS)
+    threads = _checks.thread_count(threads)
+    parts = [
+        estimate_image(image, method, threads, method_options)
+        for image in images(
+            source,
+            channel_axis=channel_axis,
+            alpha=alpha,
+            cfa=cfa,
+            mask=mask,
+            black_level=black_level,
+            white_level=white_level,
+        )
+    ]
+    model = pool(parts)
+    emit(model.warnings)
+    return model
+
+
+def estimate_image(
+    image: Image, method: str, threads: int, options: Mapping[str, Any] | None = None
+) -> NoiseModel:
+    """The model of one image. Its warnings are recorded, not issued."""
+    measure: Callable[..., Measurement] = import_module(
+        f"noisecurve.estimators.{METHODS[method]}"
+    ).measure
+    defaults = measure.__kwdefaults__ or {}
+    for name in options or {}:
+        if name not in defaults:
+            accepted = f"its options are {', '.join(defaults)}" if defaults else "it takes none"
+            raise InputError(f"method {method} has no option {name!r}: {accepted}")
+    settings = {**defaults, **(options or {})}
+    planes = screen_image(image, threads)
+    return to_model(measure(planes, threads, **settings), planes, image, method, settings)

@@ -1,0 +1,121 @@
+"""What a method hands back, and the checks that every method's result goes through."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from noisecurve._types import Floats
+from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.image import Image
+from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged
+from noisecurve.model.noise_model import NoiseModel
+
+# Clipping this many deviations away takes 1% off a normal variance.
+CLIP_MARGIN = 2.5
+# Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
+_FAINTEST_IN_STEPS = 0.5
+_MOST_CLIPPED = 0.5
+_MOST_DEFECTS = 0.005
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A method's result: for each plane its name, curve and spectra, in the plane's working units.
+
+    `correlations` has one matrix per scale, or none. `details` is in stored units.
+    """
+
+    noise: Sequence[ChannelNoise]
+    correlations: Sequence[Floats] = ()
+    warnings: Sequence[NoiseWarning] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def to_model(
+    measurement: Measurement,
+    planes: Sequence[ScreenedPlane],
+    image: Image,
+    method: str,
+    options: Mapping[str, Any],
+) -> NoiseModel:
+    """Flags clipped bins, adds the warnings that hold for any method, and restores the units."""
+    noise = []
+    troubled: dict[str, list[str]] = {code: [] for code in _MESSAGES}
+    for index, (measured, plane) in enumerate(zip(measurement.noise, planes, strict=True)):
+        curve, all_clipped = flag_clipped(measured.curve, plane)
+        typical = np.sort(curve.variance[curve.usable])[np.count_nonzero(curve.usable) // 2]
+        for code, applies in (
+            ("mostly-clipped", all_clipped or plane.clipped_share > _MOST_CLIPPED),
+            ("below-quantisation", typical < (_FAINTEST_IN_STEPS * plane.step) ** 2),
+            ("many-defects", plane.defect_rate > _MOST_DEFECTS),
+        ):
+            if applies:
+                troubled[code].append(plane.name)
+        channel = replace(
+            measured,
+            curve=curve,
+            spectra=tuple(_within(spectrum, curve) for spectrum in measured.spectra),
+            black_level=image.black_level[index] if image.black_level else None,
+            white_level=image.white_level[index] if image.white_level else None,
+            quantiles=plane.quantiles / plane.scale + plane.offset,
+            defect_rate=plane.defect_rate,
+        )
+        noise.append(channel.rescaled(1 / plane.scale, plane.offset))
+    doubts = [
+        NoiseWarning(code, _MESSAGES[code].format(channel_list(names)))
+        for code, names in troubled.items()
+        if names
+    ]
+    return NoiseModel(
+        noise,
+        method=method,
+        options=options,
+        correlations=measurement.correlations,
+        metadata=image.metadata,
+        details=measurement.details,
+        warnings=[*image.warnings, *measurement.warnings, *doubts],
+    )
+
+
+def channel_list(names: Sequence[str]) -> str:
+    return f"channel {names[0]}" if len(names) == 1 else f"channels {', '.join(names)}"
+
+
+def flag_clipped(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
+    """Flags the bins near a clipping level, and says whether all were.
+
+    If so the least clipped stay usable, for the caller to warn of.
+    """
+    curve = flagged(curve, curve.variance <= 0, OUTLIER)
+    if not curve.usable.any():
+        raise InsufficientDataError(
+            f"no noise could be measured in channel {plane.name}: it is too small, clipped, or "
+            "free of noise"
+        )
+    room = np.minimum(curve.intensity - plane.clip_low, plane.clip_high - curve.intensity)
+    if np.isfinite(room).all():
+        margin = room / np.sqrt(np.where(curve.usable, curve.variance, np.inf))
+        best = margin[curve.usable].max()
+        limit = CLIP_MARGIN if best >= CLIP_MARGIN else best - 0.1 * abs(best)
+        return flagged(curve, margin < limit, CLIPPED), bool(best < CLIP_MARGIN)
+    return curve, False
+
+
+def _within(spectrum: Spectrum, curve: Curve) -> Spectrum:
+    """Drops the knots at bins that were flagged."""
+    keep = ~np.isin(spectrum.intensity, curve.intensity[~curve.usable])
+    return Spectrum(spectrum.intensity[keep], spectrum.relative[keep]) if keep.any() else spectrum
+
+
+_MESSAGES = {
+    "mostly-clipped": "{}: most pixels or bins are clipped, which hides noise. "
+    "Use a better exposed image",
+    "below-quantisation": "{}: the noise is below one quantisation step, so the estimate "
+    "is mostly rounding. Use more bits if you have them",
+    "many-defects": "{}: many isolated pixels stand far out and were left out as hot or dead. "
+    "If they are noise (impulses, single photons), the variance reads too low",
+}

@@ -1,0 +1,105 @@
+"""All that a model knows about one channel."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from noisecurve._types import Floats
+from noisecurve.errors import InputError
+from noisecurve.model.curve import Curve
+from noisecurve.model.fitting import Fit, fit_curve
+from noisecurve.model.smoothing import SmoothCurve, smooth
+
+WHITE_BLOCK_SIZE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """How the noise is shared among frequencies, at one scale.
+
+    Scale s is the image averaged over squares of 2**s pixels. `relative[k, i, j]` is the variance
+    there of the orthonormal DCT coefficient (i, j), i being vertical, over the full-size pixel
+    variance at `intensity[k]`. White noise has 4**-s throughout. NaN was not measured.
+    """
+
+    intensity: Floats
+    relative: Floats
+
+    def at(self, intensity: Floats) -> Floats:
+        """Interpolated between the knots, and held beyond them."""
+        position = np.interp(intensity, self.intensity, np.arange(self.intensity.size))
+        low = np.nan_to_num(position).astype(int)
+        high = np.minimum(low + 1, self.intensity.size - 1)
+        share = (position - low)[..., None, None]
+        return (1 - share) * self.relative[low] + share * self.relative[high]
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelNoise:
+    """
+    Attributes
+    ----------
+    spectra : one per scale, finest first. None at all means that the noise is white.
+    quantiles : evenly spaced quantiles of the image's intensity, along the curve's axis.
+    defect_rate : the share of hot and dead pixels.
+    formula : coefficients in (intensity - black level), for a model that was given, not measured.
+    """
+
+    name: str
+    curve: Curve
+    spectra: tuple[Spectrum, ...] = ()
+    black_level: float | None = None
+    white_level: float | None = None
+    quantiles: Floats = field(default_factory=lambda: np.empty(0))
+    defect_rate: float | None = None
+    formula: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.curve.axis:
+            object.__setattr__(self, "curve", replace(self.curve, axis=self.name))
+
+    @cached_property
+    def _smooth(self) -> SmoothCurve:
+        return smooth(self.curve)
+
+    def variance(self, intensity: Floats) -> Floats:
+        if self.formula is None:
+            return self._smooth(intensity)
+        return polyval(np.maximum(intensity - (self.black_level or 0.0), 0), self.formula)
+
+    def mean_variance(self) -> float:
+        if self.formula is not None and not any(self.formula[1:]):
+            return self.formula[0]
+        if not self.quantiles.size:
+            raise InputError("this model has no image and its noise varies: give an intensity")
+        return float(self.variance(self.quantiles).mean())
+
+    def relative_spectrum(self, intensity: Floats, scale: int) -> Floats:
+        if not self.spectra:
+            return np.full((*np.shape(intensity), WHITE_BLOCK_SIZE, WHITE_BLOCK_SIZE), 4.0**-scale)
+        if scale >= len(self.spectra):
+            raise InputError(f"scale {scale} was not measured: the last is {len(self.spectra) - 1}")
+        return self.spectra[scale].at(intensity)
+
+    def fit(self, degree: int) -> Fit:
+        if self.formula is None:
+            return fit_curve(self.curve, degree, self.black_level)
+        if any(self.formula[degree + 1 :]):
+            raise InputError(f"this model is a polynomial of a degree above {degree}")
+        coefficients = np.array((self.formula + (0.0,) * degree)[: degree + 1])
+        return Fit(coefficients, np.zeros((degree + 1, degree + 1)), self.black_level or 0.0)
+
+    def rescaled(self, factor: float, offset: float) -> "ChannelNoise":
+        """Its curve and spectra for pixels that become `pixel * factor + offset`."""
+        if factor == 1 and offset == 0:
+            return self
+        curve = replace(
+            self.curve,
+            intensity=self.curve.intensity * factor + offset,
+            variance=self.curve.variance * factor**2,
+            stderr=self.curve.stderr * factor**2,
+        )
+        spectra = (Spectrum(s.intensity * factor + offset, s.relative) for s in self.spectra)
+        return replace(self, curve=curve, spectra=tuple(spectra))

@@ -1,0 +1,179 @@
+"""The object that every estimator returns and everything else consumes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve._plane import real_array
+from noisecurve._types import ChannelKey, Floats, PathLike
+from noisecurve._version import __version__
+from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.curve import Curve
+from noisecurve.model.fitting import Fit
+
+_HIGHEST_DEGREE = 10
+_COARSEST_SCALE = 16
+
+
+class NoiseModel:
+    """Noise as a function of intensity and frequency, in the units that the image was stored in.
+
+    Models come from `estimate`, `estimate_video`, `calibrate`, `load`, `white` and
+    `poisson_gaussian`; the constructor is not public. `channel` is a name or an index, and may be
+    left out when there is one channel.
+
+    Attributes
+    ----------
+    channels : the channels' names.
+    method, options : how it was measured.
+    metadata : camera, ISO and the like, from the file.
+    details : what only this method reports, as plain JSON values.
+    warnings : reasons to doubt it, each with a `code` and a `message`.
+    parts : the models that were pooled or fused into this one.
+    version : the version of noisecurve that made it.
+    """
+
+    def __init__(
+        self,
+        noise: Iterable[ChannelNoise],
+        *,
+        method: str,
+        options: Mapping[str, Any] | None = None,
+        correlations: Iterable[Floats] = (),
+        metadata: Mapping[str, Any] | None = None,
+        details: Mapping[str, Any] | None = None,
+        warnings: Iterable[NoiseWarning] = (),
+        parts: Iterable["NoiseModel"] = (),
+        version: str = __version__,
+    ) -> None:
+        self._noise = tuple(noise)
+        self._correlations = tuple(correlations)
+        self.channels = tuple(channel.name for channel in self._noise)
+        self.method = method
+        self.options = dict(options or {})
+        self.metadata = dict(metadata or {})
+        self.details = dict(details or {})
+        self.warnings = list(dict.fromkeys(warnings))
+        self.parts = list(parts)
+        self.version = version
+
+    @classmethod
+    def white(cls, sigma: float) -> "NoiseModel":
+        """White noise of one standard deviation, at every intensity and in every channel."""
+        return cls._from_formula("white", (_checks.number("sigma", sigma, 0) ** 2,), None)
+
+    @classmethod
+    def poisson_gaussian(
+        cls, gain: float, read_noise: float, black_level: float = 0
+    ) -> "NoiseModel":
+        """White noise of variance `gain * (intensity - black_level) + read_noise**2`."""
+        formula = _checks.number("read_noise", read_noise, 0) ** 2, _checks.number("gain", gain, 0)
+        black = _checks.number("black_level", black_level)
+        return cls._from_formula("poisson-gaussian", formula, black)
+
+    @classmethod
+    def _from_formula(
+        cls, method: str, formula: tuple[float, ...], black_level: float | None
+    ) -> "NoiseModel":
+        no_bins = Curve(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+        noise = ChannelNoise("gray", no_bins, black_level=black_level, formula=formula)
+        return cls([noise], method=method)
+
+    def variance(self, intensity: ArrayLike, *, channel: ChannelKey = None) -> Floats:
+        """The variance of the pixel noise, in the shape of `intensity`.
+
+        It follows the usable bins, lightly smoothed. Outside `curve().range` it extends their trend
+        and stays positive.
+        """
+        return self._channel(channel).variance(_intensities(intensity))
+
+    def sigma(self, intensity: ArrayLike | None = None, *, channel: ChannelKey = None) -> Floats:
+        """The standard deviation of the pixel noise, low frequencies included.
+
+        Without an intensity, the root of the mean variance over the measured image.
+        """
+        if intensity is None:
+            return np.sqrt(self._channel(channel).mean_variance())
+        return np.sqrt(self.variance(intensity, channel=channel))
+
+    def spectrum(
+        self, intensity: ArrayLike, *, channel: ChannelKey = None, scale: int = 0
+    ) -> Floats:
+        """The w x w standard deviations of the noise's orthonormal DCT coefficients.
+
+        Scale s is the image averaged over squares of 2**s pixels. A frequency that the method does
+        not measure is NaN.
+        """
+        noise, at = self._channel(channel), _intensities(intensity)
+        relative = noise.relative_spectrum(at, _checks.integer("scale", scale, 0, _COARSEST_SCALE))
+        return np.sqrt(relative * noise.variance(at)[..., None, None])
+
+    def correlation(self, scale: int = 0) -> Floats:
+        """The correlation of the noise between channels; NaN where it was not measured."""
+        scale = _checks.integer("scale", scale, 0, _COARSEST_SCALE)
+        if self._correlations and not any(noise.spectra for noise in self._noise):
+            scale = 0  # White noise is alike at every scale.
+        if scale < len(self._correlations):
+            return self._correlations[scale].copy()
+        return np.where(np.eye(len(self.channels), dtype=bool), 1.0, np.nan)
+
+    def curve(self, channel: ChannelKey = None) -> Curve:
+        """The measured bins."""
+        return self._channel(channel).curve
+
+    def fit(self, channel: ChannelKey = None, degree: int = 1) -> Fit:
+        """A weighted, robust polynomial through the usable bins, in (intensity - black level).
+
+        It warns when the polynomial does not describe them, or they cannot fix it.
+        """
+        fit = self._channel(channel).fit(_checks.integer("degree", degree, 0, _HIGHEST_DEGREE))
+        emit(fit.warnings)
+        return fit
+
+    def defect_rate(self, channel: ChannelKey = None) -> float:
+        """The share of pixels found hot or dead, and left out; NaN if none were looked for."""
+        rate = self._channel(channel).defect_rate
+        return np.nan if rate is None else rate
+
+    def save(self, path: PathLike) -> None:
+        """Writes the model as JSON, atomically."""
+        from noisecurve.model import storage
+
+        storage.save(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "NoiseModel":
+        """Reads a model that this or any earlier version saved."""
+        from noisecurve.model import storage
+
+        return cls(**storage.load(path, cls))
+
+    def __repr__(self) -> str:
+        from noisecurve.model.summary import describe
+
+        return describe(self)
+
+    def _channel(self, channel: ChannelKey) -> ChannelNoise:
+        if len(self._noise) == 1 and isinstance(channel, str | int):
+            return self._noise[0]  # A one-channel model applies to every channel.
+        return self._noise[_checks.channel_index(self.channels, channel)]
+
+    def _for_channels(self, names: Sequence[str]) -> list[ChannelNoise]:
+        """The noise of each channel of an image: by name, else in order."""
+        if len(self._noise) == 1 or set(names) <= set(self.channels):
+            return [self._channel(name) for name in names]
+        unnamed = names[0] == "C0" or self.channels[0] == "C0"
+        if unnamed and len(names) == len(self.channels):
+            return list(self._noise)
+        raise InputError(
+            f"the model is for channels {', '.join(self.channels)}, "
+            f"but the image has {', '.join(names)}"
+        )
+
+
+def _intensities(intensity: ArrayLike) -> Floats:
+    return real_array(intensity, "intensity").astype(np.float64, copy=False)

@@ -1,0 +1,150 @@
+"""One model from the models of several images of one sensor."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisecurve._types import Array, Floats
+from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.model.curve import Curve
+from noisecurve.model.noise_model import NoiseModel
+
+_MOST_BINS = 64
+_SPECTRUM_KNOTS = 8
+_QUANTILES = 64
+# Parts whose variances differ by more than this factor are unlikely to share a sensor and ISO.
+_DISAGREEMENT = 1.5
+# Other images can make up for these.
+_CURED_BY_POOLING = {"narrow-range"}
+_SETTINGS = ("make", "model", "iso")
+
+
+def pool(parts: Sequence[NoiseModel]) -> NoiseModel:
+    """Merges the bins of `parts` by intensity. The result keeps them as its `parts`."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part in parts:
+        if part.channels != first.channels:
+            raise InputError(
+                f"images with channels {', '.join(first.channels)} and "
+                f"{', '.join(part.channels)} cannot be pooled"
+            )
+    by_channel = list(zip(*(part._noise for part in parts), strict=True))
+    noise = [_pool_channel(channel) for channel in by_channel]
+    scales = min(len(part._correlations) for part in parts)
+    return NoiseModel(
+        noise,
+        method=first.method,
+        options=first.options,
+        correlations=[np.mean([p._correlations[s] for p in parts], axis=0) for s in range(scales)],
+        metadata={
+            key: value
+            for key, value in first.metadata.items()
+            if all(part.metadata.get(key) == value for part in parts)
+        },
+        warnings=[*_inherited(parts), *_disagreements(parts, noise)],
+        parts=parts,
+    )
+
+
+def _pool_channel(parts: Sequence[ChannelNoise]) -> ChannelNoise:
+    blacks = {part.black_level for part in parts}
+    black = None if None in blacks else float(np.mean([part.black_level or 0 for part in parts]))
+    if black is not None:
+        parts = [part.rescaled(1, black - (part.black_level or 0)) for part in parts]
+    quantiles = np.concatenate([part.quantiles for part in parts])
+    rates = [part.defect_rate for part in parts if part.defect_rate is not None]
+    scales = min((len(part.spectra) for part in parts if part.spectra), default=0)
+    curve = _pool_curves([part.curve for part in parts])
+    return replace(
+        parts[0],
+        curve=curve,
+        spectra=tuple(_pool_spectra(parts, curve, scale) for scale in range(scales)),
+        black_level=black,
+        quantiles=np.quantile(quantiles, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        if quantiles.size
+        else quantiles,
+        defect_rate=float(np.mean(rates)) if rates else None,
+    )
+
+
+def _pool_curves(curves: Sequence[Curve]) -> Curve:
+    def column(name: str) -> Array:
+        return np.concatenate([getattr(curve, name) for curve in curves])
+
+    every = Curve(
+        *(column(name) for name in ("intensity", "variance", "stderr", "count", "reason"))
+    )
+    rows = []
+    for reason in dict.fromkeys(every.reason):
+        bins = np.flatnonzero(every.reason == reason)
+        groups = min(_MOST_BINS, max(2 * max(map(len, curves)) * bins.size // len(every), 1))
+        rows += [_merge(every, group) for group in np.array_split(bins, min(groups, bins.size))]
+    intensity, variance, stderr, count, reasons = map(np.array, zip(*rows, strict=True))
+    shared_error = float(np.mean([curve.shared_error for curve in curves]))
+    return Curve(intensity, variance, stderr, count, reasons, curves[0].axis, shared_error)
+
+
+def _merge(curve: Curve, bins: Array) -> tuple[float, float, float, int, str]:
+    intensity, variance, stderr = curve.intensity[bins], curve.variance[bins], curve.stderr[bins]
+    # Relative errors: weights from absolute ones would favour the bins that read low.
+    weight = np.divide(variance, stderr, out=np.ones(bins.size), where=stderr * variance > 0) ** 2
+    share = weight / weight.sum()
+    error = float(np.linalg.norm(share * stderr))
+    return (
+        share @ intensity,
+        share @ variance,
+        error,
+        curve.count[bins].sum(),
+        curve.reason[bins[0]],
+    )
+
+
+def _pool_spectra(parts: Sequence[ChannelNoise], curve: Curve, scale: int) -> Spectrum:
+    knots = np.unique(
+        np.quantile(curve.intensity[curve.usable], np.linspace(0, 1, _SPECTRUM_KNOTS))
+    )
+    spectra = [part.relative_spectrum(knots, scale) for part in parts]
+    # A part counts next to nothing at intensities that it did not reach.
+    weights = np.array([1e-6 + _within(knots, part.curve) for part in parts])[..., None, None]
+    return Spectrum(knots, (weights * spectra).sum(axis=0) / weights.sum(axis=0))
+
+
+def _within(intensity: Floats, curve: Curve) -> Array:
+    return (intensity >= curve.range[0]) & (intensity <= curve.range[1])
+
+
+def _inherited(parts: Sequence[NoiseModel]) -> list[NoiseWarning]:
+    doubts = []
+    for code in dict.fromkeys(doubt.code for part in parts for doubt in part.warnings):
+        having = [part for part in parts if any(doubt.code == code for doubt in part.warnings)]
+        if code not in _CURED_BY_POOLING:
+            message = next(doubt.message for doubt in having[0].warnings if doubt.code == code)
+            doubts.append(NoiseWarning(code, f"in {len(having)} of {len(parts)} images, {message}"))
+    return doubts
+
+
+def _disagreements(
+    parts: Sequence[NoiseModel], pooled: Sequence[ChannelNoise]
+) -> list[NoiseWarning]:
+    settings = {tuple(str(part.metadata.get(key)) for key in _SETTINGS) for part in parts}
+    if len(settings) > 1:
+        message = "the pooled images differ in camera or ISO, so they may not share a noise model"
+        return [NoiseWarning("parts-disagree", message)]
+    for index, noise in enumerate(pooled):
+        ratios = []
+        for curve in (part._noise[index].curve for part in parts):
+            usable = curve.usable
+            ratios.append(
+                np.median(curve.variance[usable] / noise.variance(curve.intensity[usable]))
+            )
+        if max(ratios) > _DISAGREEMENT * min(ratios):
+            message = (
+                f"the pooled images' variances differ {max(ratios) / min(ratios):.1f} times in "
+                f"channel {noise.name}: they may not share a noise model. See model.parts"
+            )
+            return [NoiseWarning("parts-disagree", message)]
+    return []

@@ -1,0 +1,195 @@
+"""The model file: JSON with a format version."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from noisecurve._atomic import write_text
+from noisecurve._types import Floats, PathLike
+from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.model.curve import Curve
+
+if TYPE_CHECKING:
+    from noisecurve.model.noise_model import NoiseModel
+
+FORMAT = "noisecurve-model"
+FORMAT_VERSION = 1
+# Values far beyond any image's, past which their squares overflow.
+_LARGEST = 1e150
+
+
+def save(model: "NoiseModel", path: PathLike) -> None:
+    write_text(path, dumps(model) + "\n")
+
+
+def dumps(model: "NoiseModel") -> str:
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, **_model_fields(model)}
+    return json.dumps(plain(document), allow_nan=False)
+
+
+def load(path: PathLike, build: Callable[..., "NoiseModel"]) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        start = file.read(256)
+        # Refuses a large file of another kind without reading it all.
+        looks_right = start.translate(None, b"\0 \t\r\n\xef\xbb\xbf\xfe\xff")[:1] in (b"{", b"")
+        return loads(start + file.read() if looks_right else b"?", build, str(path))
+
+
+def loads(
+    text: str | bytes, build: Callable[..., "NoiseModel"], name: str = "the text"
+) -> dict[str, Any]:
+    """The arguments of the model's constructor; `build` makes its parts."""
+    if not text.strip():
+        raise InputError(f"{name} is empty")
+    try:
+        # Given bytes, the parser detects UTF-8, -16 and -32, with or without a byte-order mark.
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is damaged, or not a noise model: {error}") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'{name} is not a noise model: it lacks "format": "{FORMAT}"')
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this noisecurve reads up to "
+            f"{FORMAT_VERSION}: upgrade noisecurve"
+        )
+    try:
+        _require(version == FORMAT_VERSION, f"its format version is {version!r}")
+        return _parse_model(document, build)
+    except KeyError as error:
+        raise InputError(f"{name} is damaged: it lacks {error}") from error
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{name} is damaged: {error}") from error
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _model_fields(model: "NoiseModel") -> dict[str, Any]:
+    return {
+        "library_version": model.version,
+        "method": model.method,
+        "options": model.options,
+        "metadata": model.metadata,
+        "details": model.details,
+        "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in model.warnings],
+        "channels": [_channel_fields(noise) for noise in model._noise],
+        "correlations": model._correlations,
+        "parts": [_model_fields(part) for part in model.parts],
+    }
+
+
+def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
+    return {
+        "name": noise.name,
+        "black_level": noise.black_level,
+        "white_level": noise.white_level,
+        "defect_rate": noise.defect_rate,
+        "formula": noise.formula,
+        "quantiles": noise.quantiles,
+        "curve": vars(noise.curve),
+        "spectra": [vars(spectrum) for spectrum in noise.spectra],
+    }
+
+
+def _parse_model(fields: Any, build: Callable[..., "NoiseModel"]) -> dict[str, Any]:
+    noise = [_parse_channel(channel) for channel in _typed(fields, "channels", list)]
+    names = {channel.name for channel in noise}
+    _require(0 < len(names) == len(noise), "it needs channels, each with a name of its own")
+    correlations = [np.array(matrix, float) for matrix in _typed(fields, "correlations", list)]
+    for matrix in correlations:
+        fits = matrix.shape == (len(noise), len(noise)) and not (np.abs(matrix) > 1 + 1e-6).any()
+        _require(fits, "a correlation matrix does not fit its channels")
+    return {
+        "noise": noise,
+        "correlations": correlations,
+        "method": _typed(fields, "method", str),
+        "version": _typed(fields, "library_version", str),
+        **{key: _typed(fields, key, dict) for key in ("options", "metadata", "details")},
+        "warnings": [
+            NoiseWarning(_typed(doubt, "code", str), _typed(doubt, "message", str))
+            for doubt in _typed(fields, "warnings", list)
+        ],
+        "parts": [build(**_parse_model(part, build)) for part in _typed(fields, "parts", list)],
+    }
+
+
+def _parse_channel(fields: Any) -> ChannelNoise:
+    curve = _parse_curve(_typed(fields, "curve", dict))
+    formula = None if fields["formula"] is None else tuple(_numbers(fields, "formula", 0).tolist())
+    _require(bool(formula) or (formula is None and curve.usable.any()), "no bin is usable")
+    return ChannelNoise(
+        _typed(fields, "name", str),
+        curve,
+        tuple(_parse_spectrum(spectrum) for spectrum in _typed(fields, "spectra", list)),
+        black_level=_optional_number(fields, "black_level"),
+        white_level=_optional_number(fields, "white_level"),
+        quantiles=_numbers(fields, "quantiles"),
+        defect_rate=_optional_number(fields, "defect_rate"),
+        formula=formula,
+    )
+
+
+def _parse_curve(fields: Any) -> Curve:
+    reasons, intensity = _typed(fields, "reason", list), _numbers(fields, "intensity")
+    named = all(isinstance(reason, str) for reason in reasons)
+    _require(named and len(reasons) == intensity.size, '"reason" must hold a text for each bin')
+    count = _numbers(fields, "count", 0)
+    _require(bool((count < 2**62).all()), '"count" is too large')
+    curve = Curve(
+        intensity,
+        _numbers(fields, "variance", 0),
+        _numbers(fields, "stderr", 0),
+        count,
+        np.array(reasons, object),
+        _typed(fields, "axis", str),
+        _optional_number(fields, "shared_error") or 0.0,
+    )
+    _require(bool((curve.variance[curve.usable] > 1 / _LARGEST).all()), "a usable variance is zero")
+    return curve
+
+
+def _parse_spectrum(fields: Any) -> Spectrum:
+    intensity, relative = _numbers(fields, "intensity"), np.array(fields["relative"], float)
+    square = relative.ndim == 3 and relative.shape[1] == relative.shape[2] > 0
+    _require(square and len(relative) == intensity.size > 0, "a spectrum has the wrong shape")
+    _require(not ((relative < 0) | (relative > _LARGEST)).any(), "a spectrum is out of range")
+    _require(bool((np.diff(intensity) >= 0).all()), "a spectrum is not in order of intensity")
+    return Spectrum(intensity, relative)
+
+
+def _typed(fields: Any, key: str, kind: type) -> Any:
+    _require(isinstance(fields, dict), f'"{key}" should be inside an object')
+    _require(isinstance(fields[key], kind), f'"{key}" should be a {kind.__name__}')
+    return fields[key]
+
+
+def _numbers(fields: Any, key: str, lowest: float = -_LARGEST) -> Floats:
+    values = _typed(fields, key, list)
+    sound = all(type(value) in (int, float) and lowest <= value <= _LARGEST for value in values)
+    _require(sound, f'"{key}" holds a value that is not a number in range')
+    return np.array(values, float)
+
+
+def _optional_number(fields: Any, key: str) -> float | None:
+    return None if fields[key] is None else float(_numbers({key: [fields[key]]}, key)[0])
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

@@ -1,0 +1,51 @@
+"""A model in a few lines of text."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from noisecurve.errors import InsufficientDataError
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.fitting import Fit
+
+if TYPE_CHECKING:
+    from noisecurve.model.noise_model import NoiseModel
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One channel's main figures; None where the model cannot give them."""
+
+    channel: str
+    sigma: float | None
+    fit: Fit | None
+
+
+def headline(noise: ChannelNoise) -> Headline:
+    try:
+        fit = noise.fit(1)
+    except InsufficientDataError:
+        fit = None
+    has_sigma = noise.quantiles.size or (noise.formula and not any(noise.formula[1:]))
+    return Headline(noise.name, noise.mean_variance() ** 0.5 if has_sigma else None, fit)
+
+
+def describe(model: "NoiseModel") -> str:
+    lines = [f"<NoiseModel {model.method}"]
+    if model.parts:
+        lines[0] += f", from {len(model.parts)} parts"
+    for noise in model._noise:
+        figures, words = headline(noise), []
+        if figures.sigma is not None:
+            words.append(f"sigma {figures.sigma:.4g}")
+        if figures.fit and any(doubt.code == "poor-fit" for doubt in figures.fit.warnings):
+            words.append("not linear in intensity")
+        elif figures.fit:
+            words.append(f"gain {figures.fit.gain:.4g} ± {figures.fit.stderr[1]:.2g}")
+            words.append(f"read noise {figures.fit.read_noise:.4g}")
+        if len(noise.curve):
+            low, high = noise.curve.range
+            bins = f"{noise.curve.usable.sum()} of {len(noise.curve)} bins"
+            words.append(f"{bins} from {low:.4g} to {high:.4g}")
+        lines.append(f"  {noise.name}: {', '.join(words)}")
+    lines += [f"  warning {doubt.code}: {doubt.message}" for doubt in model.warnings]
+    return "\n".join(lines) + ">"

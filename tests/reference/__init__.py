@@ -1,0 +1,1 @@
+"""Short, plain NumPy versions of the kernels, to test them against."""
