@@ -77,10 +77,14 @@ class NoiseModel:
 
     @classmethod
     def _from_formula(
-        cls, method: str, formula: tuple[float, ...], black_level: float | None
+        cls,
+        method: str,
+        formula: tuple[float, ...],
+        black_level: float | None,
+        white_level: float | None = None,
     ) -> "NoiseModel":
         no_bins = Curve(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
-        noise = ChannelNoise("gray", no_bins, black_level=black_level, formula=formula)
+        noise = ChannelNoise("gray", no_bins, (), black_level, white_level, formula=formula)
         return cls([noise], method=method)
 
     def variance(self, intensity: ArrayLike, *, channel: ChannelKey = None) -> Floats:
