@@ -25,6 +25,18 @@ inline void require(bool condition, const std::string& message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// A new array, which `fill` writes without the GIL.
+template <typename T, typename Fill>
+Array<T> computed(std::vector<Index> shape, Fill fill) {
+  Array<T> result(shape);
+  T* out = result.mutable_data();
+  {
+    py::gil_scoped_release release;
+    fill(out);
+  }
+  return result;
+}
+
 // The view borrows the arrays of a `noisecurve._plane.Plane`, which must outlive it.
 Plane view_plane(py::handle plane);
 

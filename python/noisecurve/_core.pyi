@@ -1,4 +1,3 @@
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +11,20 @@ def read_tile(plane: Plane, row: int, col: int, height: int, width: int) -> NDAr
 def screen(
     plane: Plane, square: int, run: int, step: float, defect: float, threads: int
 ) -> tuple[NDArray[np.bool_], int, int, int]: ...
+def block_bands(plane: Plane, stride: int, threads: int) -> NDArray[np.float32]: ...
+def surround_mean(map: NDArray[np.float32], distance: int, threads: int) -> NDArray[np.float32]: ...
+def halve(plane: Plane, threads: int) -> NDArray[np.float32]: ...
+def quiet_means(
+    bands: NDArray[np.float32],
+    score: NDArray[np.float32],
+    edges: NDArray[np.float64],
+    reference: NDArray[np.float64],
+    tiles: int,
+    ratio: float,
+    settle: bool,
+    least_share: float,
+    least_count: float,
+) -> NDArray[np.float64]: ...
 
 # Block DCT, PMSE and MAD
 

@@ -34,7 +34,7 @@ def parse(cfa: object) -> Array:
             'cfa must be "RGGB", "BGGR", "GRBG" or "GBRG", or a small 2-D array of colours'
         )
     names = np.reshape(colours, pattern.shape).astype("U2")
-    if names.shape == (2, 2):
+    if names.size == 4 and len(names) == 2:
         red_row = int("R" in names[1] and "R" not in names[0])
         for colour in set(colours):
             sites = sorted(np.argwhere(names == colour), key=lambda site: site[0] != red_row)

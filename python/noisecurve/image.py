@@ -80,7 +80,7 @@ def from_array(source: ArrayLike, *, channel_axis: int | None = None, alpha: boo
     """Wraps an array without copying it. Masked arrays keep their mask."""
     pixels = real_array(source)
     axis = _channel_axis(pixels.shape, channel_axis)
-    valid = ~np.ma.getmaskarray(source) if _is_masked(source) else None
+    valid = ~np.ma.getmaskarray(np.asanyarray(source)) if _is_masked(source) else None
     if axis is not None:
         pixels = np.moveaxis(pixels, axis, -1)
         valid = None if valid is None else np.moveaxis(valid, axis, -1)

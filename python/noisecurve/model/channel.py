@@ -67,7 +67,8 @@ class ChannelNoise:
     def variance(self, intensity: Floats) -> Floats:
         if self.formula is None:
             return self._smooth(intensity)
-        return polyval(np.maximum(intensity - (self.black_level or 0.0), 0), self.formula)
+        above_black = np.maximum(intensity - (self.black_level or 0.0), 0)
+        return polyval(above_black, self.formula).astype(np.float64)
 
     def mean_variance(self) -> float:
         if self.formula is not None and not any(self.formula[1:]):

@@ -76,7 +76,7 @@ def _pool_curves(curves: Sequence[Curve]) -> Curve:
         return np.concatenate([getattr(curve, name) for curve in curves])
 
     every = Curve(
-        *(column(name) for name in ("intensity", "variance", "stderr", "count", "reason"))
+        column("intensity"), column("variance"), column("stderr"), column("count"), column("reason")
     )
     rows = []
     for reason in dict.fromkeys(every.reason):

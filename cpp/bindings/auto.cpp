@@ -1,0 +1,74 @@
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "bindings/common.hpp"
+#include "kernels/block_bands.hpp"
+#include "kernels/quiet_blocks.hpp"
+
+namespace noisecurve::bindings {
+namespace {
+
+Array<float> bands_of(const Plane& plane, int stride, int threads) {
+  require(stride == 2 || stride == 4 || stride == 8, "stride must be 2, 4 or 8");
+  require(plane.rows >= 8 && plane.cols >= 8, "the plane is smaller than a block");
+  return computed<float>(
+      {kBandCount, blocks_along(plane.rows, stride), blocks_along(plane.cols, stride)},
+      [&](float* out) { block_bands(plane, stride, threads, out); });
+}
+
+Array<float> surround_of(const Array<float>& map, int distance, int threads) {
+  require(map.ndim() == 2, "the map must have two dimensions");
+  require(distance >= 1, "distance must be at least 1");
+  const Index rows = map.shape(0), cols = map.shape(1);
+  const float* values = map.data();
+  return computed<float>(
+      {rows, cols}, [&](float* out) { surround_mean(values, rows, cols, distance, threads, out); });
+}
+
+Array<float> half_of(const Plane& plane, int threads) {
+  require(plane.rows >= 2 && plane.cols >= 2, "the plane is too small to halve");
+  return computed<float>({plane.rows / 2, plane.cols / 2},
+                         [&](float* out) { halve(plane, threads, out); });
+}
+
+Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& score,
+                             const Array<float>& edges, const Array<float>& reference, int tiles,
+                             double ratio, bool settle, double least_share, double least_count) {
+  require(score.ndim() == 2 && bands.ndim() == 3 && bands.shape(0) == kBandCount &&
+              bands.shape(1) == score.shape(0) && bands.shape(2) == score.shape(1),
+          "bands and score must be maps of the same blocks");
+  const QuietRule rule{{edges.data(), edges.data() + edges.size()},
+                       {reference.data(), reference.data() + reference.size()},
+                       tiles,
+                       ratio,
+                       settle,
+                       least_share,
+                       least_count};
+  require(edges.size() >= 2 && edges.size() <= 1025 &&
+              std::is_sorted(rule.edges.begin(), rule.edges.end()),
+          "edges must be 2 to 1025 numbers in order");
+  require(reference.size() == edges.size() &&
+              std::all_of(rule.reference.begin(), rule.reference.end(),
+                          [](float value) { return value > 0 && std::isfinite(value); }),
+          "reference must be positive at each edge");
+  require(tiles >= 0 && tiles <= 32, "tiles must be from 0 to 32");
+  require(ratio > 0 && std::isfinite(ratio) && least_share >= 0 && least_count >= 1,
+          "ratio must be positive, least_share not negative and least_count at least 1");
+  const ScoredBlocks blocks{bands.data(), score.data(), score.shape(0), score.shape(1)};
+  const Index groups = tiles ? tiles * tiles : edges.size() - 1;
+  return computed<double>({groups, sizeof(QuietMeans) / sizeof(double)}, [&](double* out) {
+    std::memcpy(out, quiet_means(blocks, rule).data(), groups * sizeof(QuietMeans));
+  });
+}
+
+const Topic topic([](py::module_& module) {
+  module.def("block_bands", &bands_of, "plane"_a, "stride"_a, "threads"_a);
+  module.def("surround_mean", &surround_of, "map"_a, "distance"_a, "threads"_a);
+  module.def("halve", &half_of, "plane"_a, "threads"_a);
+  module.def("quiet_means", &quiet_means_of, "bands"_a, "score"_a, "edges"_a, "reference"_a,
+             "tiles"_a, "ratio"_a, "settle"_a, "least_share"_a, "least_count"_a);
+});
+
+}  // namespace
+}  // namespace noisecurve::bindings

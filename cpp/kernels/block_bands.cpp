@@ -1,0 +1,159 @@
+#include "kernels/block_bands.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/dct.hpp"
+#include "kernels/parallel.hpp"
+#include "simd/buffer.hpp"
+#include "simd/vector.hpp"
+
+namespace noisecurve {
+namespace {
+
+using namespace simd;
+
+constexpr Index kTileCols = 64, kTileRows = 32;  // in blocks
+constexpr Index kStripRows = 32;
+
+constexpr Band band_of(int i, int j) { return i + j <= 6 ? kLow : i + j <= 9 ? kMid : kHigh; }
+constexpr float kBandScale[kBandCount] = {1.f / 8, 1.f / 25, 1.f / 21, 1.f / 15};
+
+// Each lane holds one block. A row of pixels is transformed once, and serves every block it is in.
+template <int kStride>
+class TileWorker {
+ public:
+  TileWorker(const Plane& plane, float* out)
+      : plane_(plane),
+        out_(out),
+        rows_(blocks_along(plane.rows, kStride)),
+        cols_(blocks_along(plane.cols, kStride)) {}
+
+  void operator()(Index tile) {
+    const Index across = ceil_div(cols_, kTileCols);
+    const Index top = tile / across * kTileRows, left = tile % across * kTileCols;
+    const Index width = std::min(kTileCols, cols_ - left);
+    Index next_row = top * kStride;
+    for (Index y = top; y < std::min(top + kTileRows, rows_); ++y) {
+      for (; next_row < y * kStride + 8; ++next_row) transform_row(next_row, left, width);
+      for (Index x = 0; x < width; x += kLanes) {
+        sum_bands(y, x, out_ + y * cols_ + left + x, std::min<Index>(kLanes, width - x));
+      }
+    }
+  }
+
+ private:
+  static constexpr Index kPhaseLength = kTileCols + 16;
+
+  float* coefficients(Index row, int j) { return ring_.data() + (row % 8 * 8 + j) * kTileCols; }
+
+  void transform_row(Index row, Index left, Index width) {
+    float* __restrict pixels = pixels_.data();
+    float* __restrict phases = phases_.data();
+    plane_.read_row(row, left * kStride, (width - 1) * kStride + 8, pixels);
+    for (Index x = 0; x < kPhaseLength; ++x) {
+      for (int phase = 0; phase < kStride; ++phase) {
+        phases[phase * kPhaseLength + x] = pixels[x * kStride + phase];
+      }
+    }
+    for (Index x = 0; x < width; x += kLanes) {
+      Floats taps[8];
+      for (int t = 0; t < 8; ++t) {
+        taps[t] = load(phases + t % kStride * kPhaseLength + x + t / kStride);
+      }
+      dct<8>(taps);
+      for (int j = 0; j < 8; ++j) store(coefficients(row, j) + x, taps[j]);
+    }
+  }
+
+  void sum_bands(Index y, Index x, float* out, Index count) {
+    const float* rows[8];
+    for (int t = 0; t < 8; ++t) rows[t] = coefficients(y * kStride + t, 0) + x;
+    Floats sums[kBandCount] = {};
+#pragma GCC unroll 8
+    for (int j = 0; j < 8; ++j) {
+      Floats taps[8];
+      for (int t = 0; t < 8; ++t) taps[t] = load(rows[t] + j * kTileCols);
+      dct<8>(taps);
+      if (j == 0) sums[kMean] = taps[0];
+#pragma GCC unroll 8
+      for (int i = 0; i < 8; ++i) {
+        if (i + j > 1) sums[band_of(i, j)] += taps[i] * taps[i];
+      }
+    }
+    for (int band = 0; band < kBandCount; ++band, out += rows_ * cols_) {
+      const Floats value = sums[band] * kBandScale[band];
+      if (count == kLanes) {
+        store(out, value);
+      } else {
+        std::memcpy(out, &value, count * sizeof(float));
+      }
+    }
+  }
+
+  const Plane& plane_;
+  float* out_;
+  Index rows_, cols_;
+  Buffer<float> pixels_ = Buffer<float>(kPhaseLength * kStride);
+  Buffer<float> phases_ = Buffer<float>(kPhaseLength * kStride);
+  Buffer<float> ring_ = Buffer<float>(8 * 8 * kTileCols);
+};
+
+void add_known(const float* __restrict values, Index count, float* __restrict total,
+               float* __restrict known) {
+  for (Index x = 0; x < count; ++x) {
+    const bool is_known = values[x] == values[x];
+    total[x] += is_known ? values[x] : 0.f;
+    known[x] += is_known ? 1.f : 0.f;
+  }
+}
+
+}  // namespace
+
+void block_bands(const Plane& plane, int stride, int threads, float* out) {
+  const Index tiles = ceil_div(blocks_along(plane.rows, stride), kTileRows) *
+                      ceil_div(blocks_along(plane.cols, stride), kTileCols);
+  if (stride == 2) parallel_workers(tiles, threads, [&] { return TileWorker<2>(plane, out); });
+  if (stride == 4) parallel_workers(tiles, threads, [&] { return TileWorker<4>(plane, out); });
+  if (stride == 8) parallel_workers(tiles, threads, [&] { return TileWorker<8>(plane, out); });
+}
+
+void surround_mean(const float* map, Index rows, Index cols, int distance, int threads,
+                   float* out) {
+  parallel_workers(ceil_div(rows, kStripRows), threads, [&] {
+    return [&, total = Buffer<float>(cols), known = Buffer<float>(cols)](Index strip) mutable {
+      for (Index y = strip * kStripRows; y < std::min((strip + 1) * kStripRows, rows); ++y) {
+        std::fill(total.begin(), total.end(), 0.f);
+        std::fill(known.begin(), known.end(), 0.f);
+        for (const Index row : {y - distance, y, y + distance}) {
+          for (const Index shift : {-distance, 0, distance}) {
+            const Index first = std::max<Index>(-shift, 0), count = cols - std::abs(shift);
+            if (row < 0 || row >= rows || count <= 0 || (row == y && shift == 0)) continue;
+            add_known(map + row * cols + first + shift, count, &total[first], &known[first]);
+          }
+        }
+        std::transform(total.begin(), total.end(), known.begin(), out + y * cols,
+                       [](float sum, float count) { return sum / count; });
+      }
+    };
+  });
+}
+
+void halve(const Plane& plane, int threads, float* out) {
+  const Index rows = plane.rows / 2, cols = plane.cols / 2;
+  parallel_workers(ceil_div(rows, kStripRows), threads, [&] {
+    return [&, pair = Buffer<float>(4 * cols)](Index strip) mutable {
+      for (Index y = strip * kStripRows; y < std::min((strip + 1) * kStripRows, rows); ++y) {
+        plane.read_tile(2 * y, 0, 2, 2 * cols, pair.data(), 2 * cols);
+        const float *upper = pair.data(), *lower = upper + 2 * cols;
+        float* __restrict means = out + y * cols;
+        for (Index x = 0; x < cols; ++x) {
+          means[x] =
+              0.25f * ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1]));
+        }
+      }
+    };
+  });
+}
+
+}  // namespace noisecurve
