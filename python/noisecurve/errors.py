@@ -44,3 +44,15 @@ def emit(doubts: Iterable[NoiseWarning]) -> None:
 
 def missing_extra(extra: str, purpose: str) -> ImportError:
     return ImportError(f'{purpose} needs the "{extra}" extra: pip install "noisecurve[{extra}]"')
+
+
+def one_line(error: BaseException) -> str:
+    """The cause, as a person should read it."""
+    text = " ".join(str(error).split("\n"))
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"out of memory. {text}".strip()
+    if isinstance(error, InputError | OSError | ImportError):
+        return text
+    return f"{type(error).__name__}: {text}"

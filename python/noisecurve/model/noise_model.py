@@ -1,7 +1,7 @@
 """The object that every estimator returns and everything else consumes."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HIGHEST_DEGREE = 10
 _COARSEST_SCALE = 16
@@ -155,6 +158,43 @@ class NoiseModel:
         from noisecurve.model import storage
 
         return cls(**storage.load(path, cls))
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        kind: str = "all",
+        channel: ChannelKey = None,
+        quantity: str = "auto",
+        scale: int = 0,
+        title: str | None = None,
+    ) -> "Figure":
+        """Draws the model on a new Matplotlib figure, without pyplot, and returns that.
+
+        Parameters
+        ----------
+        path : a .png, .svg or .pdf file to write it to.
+        kind : "curves" for the bins and the fit; "spectrum" for the heat map, and low and high
+            frequencies apart; or "all".
+        channel : the one to draw; all by default.
+        quantity : the curves' height: "variance", "sigma", or "auto" for variance if it is linear.
+        scale : of the spectra, as in `spectrum`.
+        title : the heading; the camera by default.
+        """
+        from noisecurve.report import figure, style
+
+        drawn = figure.model_figure(
+            self, kind=kind, channel=channel, quantity=quantity, scale=scale, title=title
+        )
+        if path is not None:
+            style.save(drawn, path)
+        return drawn
+
+    def _repr_png_(self) -> bytes:
+        """What Jupyter shows."""
+        from noisecurve.report.figure import png
+
+        return png(self.plot())
 
     def __repr__(self) -> str:
         from noisecurve.model.summary import describe

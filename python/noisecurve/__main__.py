@@ -1,0 +1,4 @@
+from noisecurve.cli import main
+
+if __name__ == "__main__":
+    main()

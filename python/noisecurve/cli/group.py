@@ -1,0 +1,81 @@
+"""The group of commands, and how each way of ending becomes an exit code."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from noisecurve._version import __version__
+from noisecurve.cli import console
+from noisecurve.cli.estimate import estimate
+from noisecurve.errors import InputError, NoiseWarning, one_line
+
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+
+_EXAMPLES = """\b
+Examples:
+  noisecurve demo
+  noisecurve estimate photo.NEF --plot noise.png
+  noisecurve estimate shoot/ -o noise.csv --report noise.html
+  noisecurve denoise photo.jpg -o clean.png
+
+`noisecurve COMMAND --help` has more.
+"""
+
+
+@click.group(
+    commands=[estimate],
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, "-V", "--version", message="noisecurve %(version)s")
+def group() -> None:
+    """Measure image noise by intensity and frequency, and denoise with the result."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Runs the command line and exits."""
+    console.tolerate_any_encoding()
+    try:
+        code = run(sys.argv[1:] if arguments is None else arguments)
+    except BrokenPipeError:
+        code = PIPE_CLOSED
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            # Python flushes again at exit, and would print that failure.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(code)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit code. A command's `obj` is the list of arguments, for reports to quote."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", NoiseWarning)
+            warnings.showwarning = lambda message, *_, **__: console.warn(message)
+            with group.make_context("noisecurve", list(arguments), obj=list(arguments)) as context:
+                group.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as end:
+        return end.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "noisecurve"
+        console.error(f"{' '.join(error.format_message().split())} (see {command} --help)")
+        return error.exit_code
+    except (KeyboardInterrupt, click.Abort):
+        console.error("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        raise
+    except (InputError, OSError, ImportError, MemoryError) as error:
+        console.error(one_line(error))
+        return FAILED
+    return 0

@@ -1,0 +1,162 @@
+"""Flags that several commands share. Each group reaches its command as one object."""
+
+import ast
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+from noisecurve import _mosaic
+from noisecurve.cli.files import PATH
+from noisecurve.errors import InputError
+from noisecurve.image import Level
+
+Command: TypeAlias = Callable[..., None]
+Decorator: TypeAlias = Callable[[Command], Command]
+
+
+def bundle(name: str, kind: type, flags: Sequence[Decorator]) -> Decorator:
+    """Adds `flags` to a command, which gets them as the dataclass `kind`, in the argument `name`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**values: Any) -> None:
+            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(kind)}
+            command(**values, **{name: kind(**fields)})
+
+        result: Command = bundled
+        for flag in reversed(flags):
+            result = flag(result)
+        return result
+
+    return decorate
+
+
+def parsed(parse: Callable[[Any], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    """A Click callback that turns `parse`'s ValueError into wrong usage."""
+
+    def callback(_context: click.Context, _parameter: click.Parameter, value: Any) -> Any:
+        try:
+            return None if value is None else parse(value)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from error
+
+    return callback
+
+
+def size(text: str) -> tuple[int, int]:
+    """WIDTHxHEIGHT as (height, width)."""
+    sides = text.lower().split("x")
+    if len(sides) != 2 or not all(side.isdecimal() and int(side) > 0 for side in sides):
+        raise InputError(f"{text!r} is not WIDTHxHEIGHT, such as 4000x3000")
+    return int(sides[1]), int(sides[0])
+
+
+def _level(text: str) -> Level:
+    values = [float(part) for part in text.split(",")]
+    if not all(map(math.isfinite, values)):
+        raise InputError("a level must be finite")
+    return values[0] if len(values) == 1 else values
+
+
+def _cfa(text: str) -> str:
+    _mosaic.parse(text)
+    return text
+
+
+def _assignments(texts: Sequence[str]) -> dict[str, Any]:
+    values = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{text!r} is not NAME=VALUE")
+        word = value.capitalize() if value.lower() in ("true", "false", "none") else value
+        try:
+            values[name.replace("-", "_")] = ast.literal_eval(word)
+        except (ValueError, SyntaxError):
+            values[name.replace("-", "_")] = value
+    return values
+
+
+method_options = click.option(
+    "-O",
+    "--option",
+    "options",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=parsed(_assignments),
+    help="A parameter of the method, as in Python: -O radii=4,14. May be repeated.",
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to take the input files."""
+
+    cfa: str | None
+    black_level: Level
+    white_level: Level
+    mask: Path | None
+    threads: int | None
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that every entry point takes. This reads the mask."""
+        mask = None
+        if self.mask is not None:
+            from noisecurve.io import read
+
+            mask = read(self.mask).pixels != 0
+            mask = mask.any(axis=2) if mask.ndim == 3 else mask
+        return {
+            "cfa": self.cfa,
+            "black_level": self.black_level,
+            "white_level": self.white_level,
+            "mask": mask,
+            "threads": self.threads,
+        }
+
+    def source(self, path: Path) -> Any:
+        """What to pass to an entry point for `path`."""
+        return path
+
+
+reading_flags = bundle(
+    "reading",
+    Reading,
+    [
+        click.option(
+            "--cfa",
+            metavar="PATTERN",
+            callback=parsed(_cfa),
+            help="The colour filter pattern of a mosaic, such as RGGB.",
+        ),
+        click.option(
+            "--black-level",
+            metavar="N[,N...]",
+            callback=parsed(_level),
+            help="In place of the file's: one number, or one per channel.",
+        ),
+        click.option(
+            "--white-level",
+            metavar="N[,N...]",
+            callback=parsed(_level),
+            help="Where the pixels clip, likewise.",
+        ),
+        click.option(
+            "--mask",
+            type=PATH,
+            help="An image or .npy that is non-zero where pixels are to be used.",
+        ),
+        click.option(
+            "--threads",
+            type=click.IntRange(1, 1024),
+            metavar="N",
+            help="Threads for each image.  [default: all cores]",
+        ),
+    ],
+)

@@ -1,0 +1,1 @@
+"""Models for people to read: figures in words, plots and HTML pages."""

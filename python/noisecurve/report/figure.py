@@ -1,0 +1,135 @@
+"""Lays a model's plots out on one figure. Nothing here touches pyplot."""
+
+import base64
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from noisecurve import _checks
+from noisecurve._types import ChannelKey
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.report import curves, spectra, style
+from noisecurve.report.findings import findings
+from noisecurve.report.text import capture
+
+KINDS = ("all", "curves", "spectrum")
+QUANTITIES = ("auto", "variance", "sigma")
+_MOST_CHANNELS = 12
+_ROW_HEIGHT = 2.55
+
+
+class NotebookFigure(Figure):
+    """Shows itself in Jupyter, which a plain figure does only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def model_figure(
+    model: NoiseModel,
+    *,
+    kind: str = "all",
+    channel: ChannelKey = None,
+    quantity: str = "auto",
+    scale: int = 0,
+    title: str | None = None,
+    truth: NoiseModel | None = None,
+) -> Figure:
+    """See `NoiseModel.plot`. A title of "" leaves the heading out."""
+    _checks.choice("kind", kind, KINDS)
+    _checks.choice("quantity", quantity, QUANTITIES)
+    scale = _checks.integer("scale", scale, 0, 16)
+    found = findings(model)
+    chosen = [c for c in found.channels if channel is None or c.noise is model._channel(channel)]
+    shown = chosen[:_MOST_CHANNELS]
+    noises = [c.noise for c in shown]
+    colours = [style.colour(noise.name, index) for index, noise in enumerate(noises)]
+    if quantity == "auto":
+        quantity = "variance" if any(c.fit for c in shown) else "sigma"
+
+    figure, curve_axes, band_axes, map_axes = _layout(kind, len(shown))
+    limits = curves.intensity_limits(noises)
+    for axes, figures, colour in zip(curve_axes, shown, colours, strict=False):
+        exact = truth and truth._channel(figures.noise.name)
+        curves.draw_curve(axes, figures, colour, limits, quantity, exact)
+    for axes, noise, colour in zip(band_axes, noises, colours, strict=False):
+        spectra.draw_bands(axes, noise, colour, scale)
+        if not curve_axes:
+            axes.set_title("", loc="left")
+            axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, weight="bold")
+    if map_axes:
+        spectra.draw_heat_maps(map_axes, noises, scale)
+    _legend(figure, curve_axes)
+
+    if title != "":
+        words = [capture(model.metadata) if title else "", f"method {model.method}"]
+        if map_axes and scale:
+            words.append(f"spectra at scale {scale}")
+        if map_axes and not any(noise.spectra for noise in noises):
+            words.append("noise taken as white")
+        if len(chosen) > len(shown):
+            words.append(f"the first {len(shown)} of {len(chosen)} channels")
+        if found.warnings:
+            words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
+        _heading(figure, title or capture(model.metadata) or "Noise model", words)
+    return figure
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="png", dpi=style.DPI, facecolor="white")
+    return buffer.getvalue()
+
+
+def png_base64(figure: Figure) -> str:
+    return base64.b64encode(png(figure)).decode()
+
+
+def _layout(kind: str, count: int) -> tuple[Figure, list[Axes], list[Axes], list[Axes]]:
+    """The figure, and its axes for curves, bands and heat maps."""
+    if kind == "curves":
+        columns = 1 if count == 1 else 3 if count % 3 == 0 else 2
+        rows = math.ceil(count / columns)
+        size = (8 if count == 1 else 12, 0.5 + rows * (4.2 if count == 1 else 3.2))
+        figure = NotebookFigure(size, layout="constrained")
+        return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)], [], []
+    widths = [5.6, 3.4, 3.0] if kind == "all" else [5.6, 3.0]
+    height = 0.5 + max(count * _ROW_HEIGHT, 3.1)
+    figure = NotebookFigure((sum(widths), height), layout="constrained")
+    grid = figure.subplots(count, len(widths), squeeze=False, width_ratios=widths)
+    return figure, list(grid[:, 0]) if kind == "all" else [], list(grid[:, -2]), list(grid[:, -1])
+
+
+def _legend(figure: Figure, panels: Sequence[Axes]) -> None:
+    entries = {}
+    for axes in reversed(panels):
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=min(len(entries), int(figure.get_figwidth() / 1.5)),
+            frameon=False,
+            fontsize=8.5,
+            labelcolor=style.MUTED,
+        )
+
+
+def _heading(figure: Figure, title: str, words: Sequence[str]) -> None:
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap("  ·  ".join(style.literal(w, 200) for w in words if w), int(width * 14))
+    band = 0.5 + 0.17 * len(lines)
+    figure.set_figheight(height := height + band)
+    figure.set_layout_engine("constrained", rect=(0.005, 0, 0.99, 1 - band / height), h_pad=0.07)
+    text = style.literal(title, int(width * 7))
+    figure.text(0.012, 1 - 0.33 / height, text, color=style.INK, fontsize=14, fontweight="bold")
+    figure.text(0.012, 1 - 0.43 / height, "\n".join(lines), color=style.MUTED, size=9, va="top")

@@ -1,0 +1,138 @@
+"""Which of a model's figures deserve to be shown. Tables, plots and batch rows all agree on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noisecurve.errors import NoiseWarning
+from noisecurve.estimators.measurement import channel_list
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.fitting import Fit
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.summary import Headline, headline
+from noisecurve.report.text import ABSENT, number
+
+_DISPLAY_FORMATS = {"jpeg", "mpo", "webp", "heif", "avif", "gif"}
+_FIT_MESSAGES = {
+    "poor-fit": "the noise does not lie on a line, so gain and read noise are approximate",
+    "narrow-range": "the usable intensities span too narrow a range to fix the gain",
+    "negative-constant": "the read noise is unknown, as the line passes below zero at black",
+}
+
+
+@dataclass(frozen=True)
+class ChannelFindings:
+    """`fit` is None where gain and read noise would mislead, or cannot be had."""
+
+    noise: ChannelNoise
+    sigma: float | None
+    fit: Fit | None
+
+    def figures(self) -> dict[str, Any]:
+        """Plain values, with None for what is unknown."""
+        fit, curve = self.fit, self.noise.curve
+        read_noise = fit.read_noise if fit and fit.read_noise >= 0 else None
+        return {
+            "sigma": self.sigma,
+            "gain": fit and fit.gain,
+            "gain_stderr": fit and float(fit.stderr[1]),
+            "read_noise": read_noise,
+            # The distance to the root of (constant + its error), which stays finite near zero.
+            "read_noise_stderr": None
+            if fit is None or read_noise is None
+            else math.sqrt(read_noise**2 + fit.stderr[0]) - read_noise,
+            "black_level": self.noise.black_level,
+            "range": list(curve.range) if len(curve) else None,
+            "usable_bins": int(curve.usable.sum()),
+            "bins": len(curve),
+            "defect_rate": self.noise.defect_rate,
+        }
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`warnings` are the model's and the fits', once per cause. `note` says why there is no gain."""
+
+    channels: tuple[ChannelFindings, ...]
+    warnings: tuple[NoiseWarning, ...]
+    note: str = ""
+
+    def figures(self) -> dict[str, dict[str, Any]]:
+        return {channel.noise.name: channel.figures() for channel in self.channels}
+
+    def table(self) -> dict[str, list[str]]:
+        """Columns of text by heading, without those that would be empty."""
+        rows = [_cells(name, figures) for name, figures in self.figures().items()]
+        columns = {heading: [row[heading] for row in rows] for heading in rows[0]}
+        return {heading: cells for heading, cells in columns.items() if set(cells) != {ABSENT}}
+
+
+def findings(model: NoiseModel) -> Findings:
+    lines = [headline(noise) for noise in model._noise]
+    note = _why_no_gain(model, lines)
+    channels = tuple(
+        ChannelFindings(noise, line.sigma, None if note else line.fit)
+        for noise, line in zip(model._noise, lines, strict=True)
+    )
+    known = {doubt.code for doubt in model.warnings}
+    doubts = [] if note else [doubt for doubt in _fit_warnings(lines) if doubt.code not in known]
+    return Findings(channels, (*model.warnings, *doubts), note)
+
+
+def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
+    fits = [line.fit for line in lines if line.fit]
+    if not fits:
+        return "The noise was measured at one intensity, so there is no gain or read noise."
+    # A stated black level marks sensor data: there a doubtful line is shown, with its doubts.
+    if all(noise.black_level is not None or noise.formula for noise in model._noise):
+        return ""
+    if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or "U" in model.channels:
+        return "This image was processed for display, so gain and read noise do not apply."
+    bent = sum("poor-fit" in _codes(fit) or _falls(fit, model) for fit in fits)
+    if 2 * bent >= len(fits):
+        return "The noise does not grow linearly with intensity, so there is no gain or read noise."
+    return ""
+
+
+def _falls(fit: Fit, model: NoiseModel) -> bool:
+    """Whether the variance drops with intensity by more than errors and faint texture explain."""
+    ranges = np.array([noise.curve.range for noise in model._noise])
+    dark, bright = fit([ranges.min(), ranges.max()])
+    return bool(fit.gain < -3 * fit.stderr[1] and bright < 0.8 * dark)
+
+
+def _codes(fit: Fit | None) -> list[str]:
+    return [doubt.code for doubt in fit.warnings] if fit else ["narrow-range"]
+
+
+def _fit_warnings(lines: list[Headline]) -> list[NoiseWarning]:
+    doubts = []
+    for code in dict.fromkeys(code for line in lines for code in _codes(line.fit)):
+        having = [line for line in lines if code in _codes(line.fit)]
+        own = [
+            d.message for line in having if line.fit for d in line.fit.warnings if d.code == code
+        ]
+        if code not in _FIT_MESSAGES:
+            doubts.append(NoiseWarning(code, own[0]))
+            continue
+        message = f"{channel_list([line.channel for line in having])}: {_FIT_MESSAGES[code]}"
+        if code == "negative-constant":
+            message += f" ({own[0].rpartition('negative: ')[2]})"
+        doubts.append(NoiseWarning(code, message))
+    return doubts
+
+
+def _cells(name: str, figures: dict[str, Any]) -> dict[str, str]:
+    span, rate = figures["range"], figures["defect_rate"]
+    read_noise = number(figures["read_noise"], figures["read_noise_stderr"])
+    return {
+        "channel": name,
+        "sigma": number(figures["sigma"]),
+        "gain": number(figures["gain"], figures["gain_stderr"]),
+        "read noise": "unknown" if read_noise == ABSENT and figures["gain"] else read_noise,
+        "intensities": " to ".join(number(end, digits=3) for end in span) if span else ABSENT,
+        "bins": f"{figures['usable_bins']}/{figures['bins']}" if span else ABSENT,
+        "defects": ABSENT if rate is None else f"{number(rate * 1e6, digits=2)} ppm",
+    }

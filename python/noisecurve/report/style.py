@@ -1,0 +1,62 @@
+"""What all plots share: colours, axes, literal text and saving."""
+
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from noisecurve._atomic import atomic_path
+from noisecurve._types import PathLike
+from noisecurve.errors import InputError
+from noisecurve.report.text import printable
+
+INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
+DPI = 130
+_NAMED = {
+    "R": "#d1403f",
+    "G": "#2b9348",
+    "G1": "#2b9348",
+    "G2": "#13968f",
+    "B": "#2f6bd0",
+    "Y": "#39434e",
+    "U": "#2f6bd0",
+    "V": "#d1403f",
+    "gray": "#2f5d8a",
+}
+_OTHERS = ("#2f6bd0", "#e07b1a", "#2b9348", "#d1403f", "#8455c4", "#13968f", "#b0468c", "#77672e")
+
+
+def colour(name: str, index: int) -> str:
+    return _NAMED.get(name, _OTHERS[index % len(_OTHERS)])
+
+
+def literal(value: object, most: int = 110) -> str:
+    """Text that Matplotlib draws as it is, never as mathematics, shortened in the middle."""
+    text = printable(value)
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[-most // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color("#aab3bc")
+    axes.tick_params(which="both", color="#aab3bc", labelcolor=MUTED, labelsize=8.5)
+    axes.grid(color=RULE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.set_xlabel(x_label, color=MUTED, fontsize=9)
+    axes.set_ylabel(y_label, color=MUTED, fontsize=9)
+
+
+def check_format(path: PathLike) -> None:
+    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot draw to {path}: end its name with .png, .svg or .pdf")
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    check_format(path)
+    with atomic_path(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(temporary, dpi=DPI, facecolor="white")

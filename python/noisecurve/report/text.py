@@ -1,0 +1,66 @@
+"""Numbers and untrusted strings as text."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+ABSENT = "-"
+
+
+def printable(value: object) -> str:
+    """One line, with control characters and a file name's undecodable bytes spelled out."""
+    return "".join(
+        letter if letter.isprintable() else letter.encode("unicode_escape").decode()
+        for letter in str(value)
+    )
+
+
+def number(value: float | None, error: float | None = None, digits: int = 4) -> str:
+    """`value`; with an error, both to the error's second digit."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    if not error or not math.isfinite(error):
+        return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if -4 <= decimals <= 7:
+        return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
+    return f"{value:.{digits}g} ± {error:.2g}"
+
+
+def camera(metadata: Mapping[str, Any]) -> str:
+    """The maker and model, without the maker twice; "" when unknown."""
+    make, model = (str(metadata.get(key) or "").strip() for key in ("make", "model"))
+    brand = make.lower().partition(" ")[0]
+    return model if model.lower().startswith(brand) else f"{make} {model}".strip()
+
+
+def capture(metadata: Mapping[str, Any]) -> str:
+    """The camera and its ISO; "" when unknown."""
+    iso = metadata.get("iso")
+    return ", ".join(filter(None, [camera(metadata), iso and f"ISO {_value(iso)}"]))
+
+
+def facts(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested JSON values as (label, text). Long arrays are left to the model file."""
+    for key, value in values.items():
+        label = f"{prefix} {str(key).replace('_', ' ')}".strip()
+        if isinstance(value, Mapping):
+            if value and all(_is_short(item) for item in value.values()):
+                pairs = (f"{str(k).replace('_', ' ')} {_value(v)}" for k, v in value.items())
+                yield label, ", ".join(pairs)
+            else:
+                yield from facts(value, label)
+        elif value is not None and _is_short(value):
+            yield label, _value(value)
+
+
+def _is_short(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return 0 < len(value) <= 8 and not any(isinstance(v, list | tuple | Mapping) for v in value)
+    return not isinstance(value, Mapping) and not getattr(value, "ndim", 0)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return number(value) if isinstance(value, float) or value is None else str(value)
