@@ -21,7 +21,7 @@ Decorator: TypeAlias = Callable[[Command], Command]
 
 
 def bundle(name: str, kind: type, flags: Sequence[Decorator]) -> Decorator:
-    """Adds `flags` to a command, which gets them as the dataclass `kind`, in the argument `name`."""
+    """Adds `flags` to a command, whose argument `name` gets them as the dataclass `kind`."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

@@ -53,7 +53,7 @@ class ChannelFindings:
 
 @dataclass(frozen=True)
 class Findings:
-    """`warnings` are the model's and the fits', once per cause. `note` says why there is no gain."""
+    """`warnings` are the model's and the fits', one per cause. `note` explains a missing gain."""
 
     channels: tuple[ChannelFindings, ...]
     warnings: tuple[NoiseWarning, ...]
