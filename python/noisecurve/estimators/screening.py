@@ -2,7 +2,7 @@
 levels at which the rest are clipped and quantised."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class ScreenedPlane(Plane):
     step : the quantisation step; 0 for continuous values.
     quantiles : 64 evenly spaced quantiles of the valid pixels.
     clipped_share : of all finite, unmasked pixels, those at a clipping level.
+    from_mosaic : whether it is one site of a colour filter array, and so straight from a sensor.
     """
 
     name: str = "gray"
@@ -43,14 +44,16 @@ class ScreenedPlane(Plane):
     quantiles: Floats = field(default_factory=lambda: np.empty(0))
     clipped_share: float = 0.0
     defect_rate: float = 0.0
+    from_mosaic: bool = False
 
 
 def screen_image(image: Image, threads: int) -> list[ScreenedPlane]:
     whites = image.white_level or (math.inf,) * len(image.channels)
-    return [
+    planes = [
         screen(plane, name, white, threads)
         for plane, name, white in zip(kernel_planes(image), image.channels, whites, strict=True)
     ]
+    return planes if image.cfa is None else [replace(p, from_mosaic=True) for p in planes]
 
 
 def screen(plane: Plane, name: str, white_level: float, threads: int) -> ScreenedPlane:
