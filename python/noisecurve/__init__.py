@@ -10,7 +10,7 @@ from noisecurve.image import Image
 from noisecurve.model.noise_model import NoiseModel
 
 if _TYPE_CHECKING:
-    pass
+    from noisecurve.io import read
 
 # Loaded on first use, so that importing the package costs little more than NumPy.
 _LAZY_FUNCTIONS = {
@@ -32,6 +32,7 @@ __all__ = [
     "NoiseWarning",
     "__version__",
     "estimate",
+    "read",
 ]
 
 

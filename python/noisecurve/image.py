@@ -1,5 +1,6 @@
 """Pixels with what is known about them: channels, mosaic, levels, mask and metadata."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -14,6 +15,8 @@ from noisecurve.errors import InputError, NoiseWarning
 
 Level: TypeAlias = float | Sequence[float] | Mapping[str, float] | None
 Cfa: TypeAlias = str | ArrayLike | None
+
+_PILLOW_CHANNELS = {"CMYK": "CMYK", "YCbCr": "YUV", "LAB": "Lab", "HSV": "HSV"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +33,7 @@ class Image:
     alpha : the (H, W) opacity, as stored.
     metadata : camera, ISO and the like, as plain JSON values.
     warnings : doubts that arose in reading.
+    embedded : what else the file carried, such as its colour profile, kept to be written again.
     """
 
     pixels: Array
@@ -41,6 +45,7 @@ class Image:
     alpha: Array | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[NoiseWarning, ...] = ()
+    embedded: Mapping[str, Any] = field(default_factory=dict)
 
     def plane(self, channel: ChannelKey = None) -> Array:
         """One channel as a 2-D array: a view, wherever the channel lies on a regular grid.
@@ -96,6 +101,35 @@ def from_array(source: ArrayLike, *, channel_axis: int | None = None, alpha: boo
         pixels, valid = pixels[..., 0], None if valid is None else valid[..., 0]
     names = default_channels(1 if pixels.ndim == 2 else pixels.shape[2])
     return Image(pixels, names, mask=valid, alpha=opacity)
+
+
+def is_pillow(source: object) -> bool:
+    pillow = sys.modules.get("PIL.Image")
+    return pillow is not None and isinstance(source, pillow.Image)
+
+
+def from_pillow(source: Any) -> Image:
+    """A PIL image by what its mode means: a palette's indices or an alpha channel are no data."""
+    source.load()
+    if source.mode in ("P", "PA"):
+        opaque = source.mode == "P" and not source.has_transparency_data
+        source = source.convert("RGB" if opaque else "RGBA")
+        colours = np.asarray(source)
+        if (colours[..., :2] == colours[..., 1:3]).all():
+            source = source.convert("L" if opaque else "LA")
+    elif source.mode in ("1", "RGBX"):
+        source = source.convert("L" if source.mode == "1" else "RGB")
+    elif source.mode in ("L", "RGB") and source.has_transparency_data:
+        source = source.convert(source.mode + "A")
+    pixels = np.array(source)
+    if source.mode == "LAB":
+        pixels[..., 1:] ^= 128  # Signed values would wrap at neutral grey.
+    image = from_array(
+        pixels,
+        channel_axis=2 if pixels.ndim == 3 else None,
+        alpha=source.mode in ("LA", "La", "RGBA", "RGBa"),
+    )
+    return replace(image, channels=tuple(_PILLOW_CHANNELS.get(source.mode, image.channels)))
 
 
 def default_channels(count: int) -> tuple[str, ...]:

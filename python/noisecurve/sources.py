@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
-from noisecurve.image import Cfa, Image, Level, from_array, override
+from noisecurve.image import Cfa, Image, Level, from_array, from_pillow, is_pillow, override
 
 OneSource: TypeAlias = PathLike | Image | ArrayLike
 Source: TypeAlias = OneSource | Iterable[OneSource]
@@ -68,6 +68,8 @@ def _pages(item: Any, channel_axis: int | None, alpha: bool) -> Iterator[Image]:
     elif is_path(item):
         from noisecurve.io import read_pages
 
-        yield from read_pages(item)
+        yield from read_pages(item, channel_axis=channel_axis, alpha=alpha)
+    elif is_pillow(item):
+        yield from_pillow(item)
     else:
         yield from_array(item, channel_axis=channel_axis, alpha=alpha)

@@ -1,0 +1,108 @@
+"""FITS, through Astropy."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from noisecurve._types import Array
+from noisecurve.errors import InputError, NoiseWarning, missing_extra
+from noisecurve.image import Image, from_array, override
+from noisecurve.io.exif import known, positive, text
+from noisecurve.io.request import Pages, Request
+
+# Calibrated files carry these beside the science image. They have no noise of their own to measure.
+_ANCILLARY = {"ERR", "DQ", "WHT", "CTX", "CON", "MASK", "UNCERT", "WEIGHT", "IVAR", "AREA"}
+_ANCILLARY |= {"SAMP", "TIME", "FLAGS", "BPM", "ERROR", "VARIANCE"}
+
+
+def astropy_fits() -> Any:
+    try:
+        from astropy.io import fits
+    except ImportError as error:
+        raise missing_extra("fits", "FITS") from error
+    return fits
+
+
+@contextmanager
+def pages(request: Request) -> Iterator[Pages]:
+    fits = astropy_fits()
+    with open(request.path, "rb") as file:
+        gzipped = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        with warnings.catch_warnings(action="ignore"):
+            units = fits.open(file, memmap=False, lazy_load_hdus=False)
+        with units:
+            images = [unit for unit in units if unit.is_image and len(unit.shape) >= 2]
+            found = []
+            for unit in [unit for unit in images if not _is_ancillary(unit.name)] or images:
+                # Three planes are the colours of one image; other cubes are stacks.
+                axes = 3 if unit.shape[-3:-2] == (3,) else 2
+                request.check_size(*unit.shape[-2:])
+                if not gzipped:
+                    place = unit.fileinfo()
+                    length = math.prod(unit.shape) * abs(unit.header["BITPIX"]) // 8
+                    if isinstance(unit, fits.CompImageHDU):
+                        length = place["datSpan"]
+                    request.check_length(place["datLoc"] + length)
+                else:
+                    request.check_size(*unit.shape[-2:], math.prod(unit.shape[:-2]))
+                found += [
+                    partial(_plane, unit, index, units[0].header)
+                    for index in np.ndindex(unit.shape[:-axes])
+                ]
+            yield found
+
+
+def _is_ancillary(name: str) -> bool:
+    return name in _ANCILLARY or name.startswith("VAR_")
+
+
+def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
+    header = unit.header.copy()  # Astropy drops the scaling cards as it reads the data.
+    with warnings.catch_warnings(action="ignore"):
+        values = np.asarray(unit.section[index] if index else unit.data)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    image = from_array(values, channel_axis=0 if values.ndim == 3 else None)
+
+    def card(*names: str) -> Any:
+        return next((at[name] for at in (header, primary) for name in names if name in at), None)
+
+    if "BLANK" in header and values.dtype.kind in "iu":
+        image = override(image, mask=image.pixels != header["BLANK"] + header.get("BZERO", 0))
+    iso = positive(card("ISOSPEED", "ISO"))
+    image = replace(
+        image,
+        metadata=known(
+            format="fits",
+            model=text(card("INSTRUME")),
+            iso=iso and round(iso),
+            exposure_time=positive(card("EXPTIME", "EXPOSURE")),
+        ),
+        embedded={"fits": header},
+    )
+    name = text(card("BAYERPAT")).upper()
+    if values.ndim == 3 or name in ("", "NONE"):
+        return image
+    try:
+        shift = int(card("YBAYROFF") or 0), int(card("XBAYROFF") or 0)
+        upturned = text(card("ROWORDER")).upper() == "BOTTOM-UP"
+        return override(image, cfa=_pattern(name, shift, len(values) if upturned else None))
+    except (InputError, ValueError):
+        message = f"BAYERPAT is {name!r}, which is no pattern that is known: pass cfa="
+        return replace(image, warnings=(NoiseWarning("possible-mosaic", message),))
+
+
+def _pattern(name: str, shift: tuple[int, int], upturned_height: int | None) -> Array:
+    """BAYERPAT starts at the picture's top, which is the last row of a bottom-up file."""
+    side = math.isqrt(len(name))
+    rows, cols = np.arange(side), np.arange(side)
+    if upturned_height is not None:
+        rows = upturned_height - 1 - rows
+    letters = np.reshape(list(name), (side, side))
+    return letters[np.ix_((rows + shift[0]) % side, (cols + shift[1]) % side)]

@@ -1,0 +1,66 @@
+"""Expanding folders and patterns into the files that they hold."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from noisecurve._types import PathLike
+from noisecurve.errors import InputError
+from noisecurve.io.formats import sniff
+
+# Only so that a damaged image in a folder is reported rather than passed over.
+_IMAGE_SUFFIX = re.compile(
+    r"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif|dng|nef|nrw|cr[23w]|arw"
+    r"|sr[2fw]|raf|orf|rw[2l]|pef|3fr|iiq|kdc|dcr|mrw|erf|mos|x3f)",
+    re.I,
+)
+_DUMP_SUFFIX = re.compile(r"\.(raw\d*|bin|dat|bayer|img)", re.I)
+
+
+def image_paths(
+    sources: PathLike | Iterable[PathLike],
+    *,
+    recursive: bool = False,
+    videos: bool = False,
+    dumps: bool = False,
+) -> list[Path]:
+    """The files that `sources` name, with folders and glob patterns expanded in natural order.
+
+    A folder gives its images, known by content or suffix, and leaves out hidden files. `videos`
+    adds its videos; `dumps` takes its headerless files instead. A file that is named outright is
+    always listed, even a missing one, so that reading it reports the cause.
+    """
+    paths: list[Path] = []
+    for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
+        name = os.fspath(source)
+        if os.path.isdir(name):
+            pattern = os.path.join(glob.escape(name), "**/*" if recursive else "*")
+        elif not os.path.exists(name) and glob.has_magic(name):
+            pattern = name
+        else:
+            paths.append(Path(name))
+            continue
+        files = (Path(match) for match in glob.iglob(pattern, recursive=True))
+        found = [file for file in files if file.is_file() and _is_wanted(file, videos, dumps)]
+        if not found:
+            raise InputError(f"there are no images in {name}")
+        paths += sorted(found, key=natural_key)
+    return paths
+
+
+def natural_key(path: PathLike) -> tuple[list[str | int], str]:
+    """Orders frame-2 before frame-10."""
+    parts = re.split(r"(\d+)", os.fspath(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], os.fspath(path)
+
+
+def _is_wanted(path: Path, videos: bool, dumps: bool) -> bool:
+    if dumps:
+        return bool(_DUMP_SUFFIX.fullmatch(path.suffix))
+    try:
+        kind = sniff(path)
+    except OSError:
+        kind = None
+    return videos if kind == "video" else bool(kind or _IMAGE_SUFFIX.fullmatch(path.suffix))

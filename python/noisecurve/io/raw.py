@@ -1,0 +1,129 @@
+"""Camera raws, through LibRaw: the visible mosaic, with its pattern and levels."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rawpy
+
+from noisecurve._types import Array
+from noisecurve.errors import InputError
+from noisecurve.image import Image, from_array, override
+from noisecurve.io import exif, raw_metadata
+from noisecurve.io.request import Pages, Request
+
+# Every period that LibRaw knows (2, 6, 8, 16) divides this.
+_PATTERN_SPAN = 48
+_ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
+
+
+@contextmanager
+def pages(request: Request) -> Iterator[Pages]:
+    yield [partial(_decoded, request)]
+
+
+@contextmanager
+def opened(source: str | bytes) -> Iterator[Any]:
+    """A raw file, from its path or its content, with the header read."""
+    with rawpy.RawPy() as raw:
+        if isinstance(source, str) and source.isascii():
+            raw.open_file(source)
+        else:
+            # rawpy encodes paths as UTF-8, which not every file name is.
+            content = source if isinstance(source, bytes) else Path(source).read_bytes()
+            raw.open_buffer(io.BytesIO(content))
+        yield raw
+
+
+def sensor_pixels(path: str) -> int:
+    """How many pixels LibRaw finds in a file; 0 if it is no raw."""
+    try:
+        with opened(path) as raw:
+            return int(raw.sizes.raw_height * raw.sizes.raw_width)
+    except rawpy.LibRawError:
+        return 0
+
+
+def _decoded(request: Request) -> Image:
+    metadata = raw_metadata.from_header(request)
+    try:
+        with opened(request.path) as raw:
+            request.check_size(raw.sizes.raw_height, raw.sizes.raw_width)
+            raw.unpack()
+            image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
+            metadata = {**_settings(raw), **metadata}
+            return replace(image, metadata=metadata, embedded=_colour(raw))
+    except rawpy.LibRawUnsufficientMemoryError as error:
+        raise MemoryError from error
+    except rawpy.LibRawTooBigError as error:
+        raise InputError("the raw is too large for LibRaw") from error
+    except (rawpy.LibRawFileUnsupportedError, rawpy.NotSupportedError) as error:
+        version = ".".join(map(str, rawpy.libraw_version))
+        raise InputError(
+            f"the raw is truncated or damaged, or of a kind that LibRaw {version} does not know"
+        ) from error
+    except rawpy.LibRawError as error:
+        raise InputError("the raw is truncated or damaged") from error
+
+
+def _mosaic(raw: Any) -> Image:
+    image = from_array(raw.raw_image_visible.copy())
+    blacks = raw.black_level_per_channel
+    if raw.num_colors == 1:
+        return override(image, black_level=blacks[0], white_level=raw.white_level)
+    indices = _colour_indices(raw)
+    image = override(image, cfa=np.array(list(raw.color_desc.decode()))[indices])
+    sites = [indices[image.cfa == name][0] for name in image.channels]
+    return override(
+        image, black_level=[blacks[site] for site in sites], white_level=raw.white_level
+    )
+
+
+def _colour_indices(raw: Any) -> Array:
+    """One period of the pattern. rawpy's own `raw_pattern` is wrong for some margins."""
+    top, left = raw.sizes.top_margin, raw.sizes.left_margin
+    span = range(_PATTERN_SPAN)
+    indices = np.array([[raw.raw_color(top + row, left + col) for col in span] for row in span])
+    height, width = (
+        next(step for step in range(2, _PATTERN_SPAN + 1) if (lines[step:] == lines[:-step]).all())
+        for lines in (indices, indices.T)
+    )
+    return indices[:height, :width]
+
+
+def _linear(raw: Any) -> Image:
+    count = raw.num_colors
+    image = from_array(raw.raw_image_visible[..., :count].copy(), channel_axis=2)
+    blacks = raw.black_level_per_channel[:count]
+    return override(image, black_level=blacks, white_level=raw.white_level)
+
+
+def _settings(raw: Any) -> dict[str, Any]:
+    settings = exif.known(
+        format="raw",
+        bit_depth=int(raw.white_level).bit_length(),
+        orientation=raw.sizes.flip in range(1, 8) and _ORIENTATION_OF_FLIP[raw.sizes.flip],
+    )
+    try:
+        shot = raw.other
+    except (AttributeError, ValueError, OverflowError, OSError):
+        return settings  # An older rawpy, or a date that it cannot convert.
+    iso = exif.positive(shot.iso_speed)
+    return settings | exif.known(
+        iso=iso and round(iso), exposure_time=exif.positive(shot.shutter_speed)
+    )
+
+
+def _colour(raw: Any) -> dict[str, Any]:
+    """What it takes to develop the mosaic."""
+    return {
+        "white_balance": np.array(raw.camera_whitebalance),
+        "daylight_balance": np.array(raw.daylight_whitebalance),
+        "camera_to_srgb": np.array(raw.color_matrix, float),
+        "xyz_to_camera": np.array(raw.rgb_xyz_matrix, float),
+    }

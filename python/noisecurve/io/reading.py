@@ -1,0 +1,155 @@
+"""`read`: from a path, through the reader of its format, to an `Image`."""
+
+import errno
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from numpy.typing import DTypeLike
+
+from noisecurve import _checks
+from noisecurve._types import PathLike
+from noisecurve.errors import InputError
+from noisecurve.image import Cfa, Image, Level, override
+from noisecurve.io import headerless
+from noisecurve.io.formats import sniff
+from noisecurve.io.request import Pages, Request, pixel_limit
+
+_READERS = {
+    **{name: name for name in ("png", "jpeg", "raw", "tiff", "npy", "fits", "pnm")},
+    **dict.fromkeys(("webp", "gif", "bmp", "jpeg2000", "avif"), "pillow"),
+}
+
+
+def read(
+    path: PathLike,
+    *,
+    page: int = 0,
+    cfa: Cfa = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    max_pixels: int | None = None,
+    shape: tuple[int, int] | None = None,
+    dtype: DTypeLike | None = None,
+    offset: int = 0,
+    row_bytes: int | None = None,
+) -> Image:
+    """Reads an image at its full depth, as stored: not rescaled, demosaiced or rotated.
+
+    The format is found from the content: camera raws, PNG, JPEG, TIFF, WebP, PGM/PPM/PFM, FITS,
+    .npy, BMP, GIF, JPEG 2000 and AVIF.
+
+    Parameters
+    ----------
+    page : which image of a stack. `metadata["pages"]` has their number when there are several.
+    cfa, black_level, white_level : as in `estimate`, in place of what the file says.
+    channel_axis, alpha : as in `estimate`, for a .npy file. Other formats say for themselves.
+    max_pixels : larger images are refused. By default NOISECURVE_MAX_PIXELS, or two gigapixels.
+    shape : (height, width), which says that the file is a headerless dump of one or more frames.
+    dtype : a dump's samples: "uint16", ">u2" and the like, or packed "mipi10" or "mipi12".
+    offset, row_bytes : the bytes before a dump's first row, and from one row to the next.
+
+    Raises
+    ------
+    InputError
+        If the file is empty, truncated, damaged, too large or not an image.
+    """
+    layout = headerless.layout(shape, dtype, offset, row_bytes)
+    request = _request(path, max_pixels, channel_axis, alpha)
+    with _explained(request.path), _opened(request, layout) as pages:
+        index = _checks.integer("page", page, -len(pages), len(pages) - 1) % len(pages)
+        image = _page(request, pages, index)
+    return override(image, cfa=cfa, black_level=black_level, white_level=white_level)
+
+
+def read_pages(
+    path: PathLike,
+    *,
+    cfa: Cfa = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    max_pixels: int | None = None,
+    **dump: Any,
+) -> Iterator[Image]:
+    """Yields each image of a file, one in memory at a time. The options are those of `read`."""
+    layout = headerless.layout(**dump)
+    request = _request(path, max_pixels, channel_axis, alpha)
+    with _explained(request.path), _opened(request, layout) as pages:
+        for index in range(len(pages)):
+            yield override(
+                _page(request, pages, index),
+                cfa=cfa,
+                black_level=black_level,
+                white_level=white_level,
+            )
+
+
+def _request(
+    path: PathLike, max_pixels: int | None, channel_axis: int | None, alpha: bool
+) -> Request:
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"a path is needed, not a {type(path).__name__}")
+    name = os.fsdecode(path)
+    status = os.stat(name)
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(errno.EISDIR, "Is a folder, not an image", name)
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{name}: a pipe or device cannot be read; save the image to a file")
+    if status.st_size == 0:
+        raise InputError(f"{name}: the file is empty")
+    return Request(name, status.st_size, pixel_limit(max_pixels), channel_axis, alpha)
+
+
+@contextmanager
+def _opened(request: Request, layout: headerless.Layout | None) -> Iterator[Pages]:
+    with headerless.pages(request, layout) if layout else _reader(request) as pages:
+        if not pages:
+            raise InputError("the file holds no image")
+        yield pages
+
+
+def _reader(request: Request) -> AbstractContextManager[Pages]:
+    kind = sniff(request.path)
+    if kind is None:
+        raise InputError(
+            "not an image in a known format. For a headerless sensor dump, give its shape and dtype"
+        )
+    if kind == "video":
+        raise InputError("this is a video, not an image: measure it with estimate_video")
+    if kind not in _READERS:
+        raise InputError(f"{kind.upper()} images cannot be read: convert it to TIFF or PNG")
+    return import_module(f"noisecurve.io.{_READERS[kind]}").pages(request)
+
+
+def _page(request: Request, pages: Pages, index: int) -> Image:
+    image = pages[index]()
+    metadata = {"path": request.path, "bit_depth": 8 * image.pixels.itemsize, **image.metadata}
+    if len(pages) > 1:
+        metadata |= {"page": index, "pages": len(pages)}
+    return replace(image, metadata=metadata)
+
+
+@contextmanager
+def _explained(path: str) -> Iterator[None]:
+    """Turns whatever a decoder raises on a bad file into one line that names the file."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    except MemoryError as error:
+        raise InputError(f"{path}: there is not enough memory for an image this large") from error
+    except ImportError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path}: the file is truncated or damaged ({cause})") from error

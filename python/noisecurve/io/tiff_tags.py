@@ -1,0 +1,65 @@
+"""What plain TIFFs and the raws built on TIFF share: their tags, and checks for truncation."""
+
+import logging
+import operator
+import struct
+from typing import Any
+
+import numpy as np
+from tifffile import PHOTOMETRIC
+
+from noisecurve._types import Array
+from noisecurve.errors import InputError
+from noisecurve.io import exif
+from noisecurve.io.request import Request
+
+CFA_SHAPE, CFA_PATTERN = 33421, 33422
+DNG_VERSION, UNIQUE_MODEL, NOISE_PROFILE = 50706, 50708, 51041
+SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+CFA_COLOURS = "RGBCMYW"
+
+# What matters among tifffile's remarks is raised as an error here.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def sensor_directory(file: Any) -> Any:
+    """The directory with the sensor's data, or None."""
+    first = file.pages.first
+    found = [page for page in (first, *(first.pages or ())) if page.photometric in SENSOR_DATA]
+    return max(found, key=lambda page: (not page.is_reduced, page.size), default=None)
+
+
+def camera_tags(page: Any) -> dict[int, Any]:
+    """The tags that `exif.metadata` reads."""
+    tags = {code: page.tags.valueof(code) for code in (exif.MAKE, exif.MODEL, exif.ORIENTATION)}
+    settings = page.tags.valueof(exif.EXIF_IFD)
+    settings = settings if isinstance(settings, dict) else {}
+    tags[exif.MODEL] = tags[exif.MODEL] or page.tags.valueof(UNIQUE_MODEL)
+    tags[exif.ISO] = settings.get("ISOSpeedRatings", page.tags.valueof(exif.ISO))
+    time = settings.get("ExposureTime", page.tags.valueof(exif.EXPOSURE_TIME))
+    if isinstance(time, tuple) and len(time) == 2 and time[1]:
+        tags[exif.EXPOSURE_TIME] = time[0] / time[1]
+    return tags
+
+
+def cfa(page: Any) -> Array | None:
+    shape, pattern = page.tags.valueof(CFA_SHAPE), page.tags.valueof(CFA_PATTERN)
+    if page.photometric != PHOTOMETRIC.CFA or shape is None or pattern is None:
+        return None
+    return np.reshape([CFA_COLOURS[colour] for colour in pattern], shape)
+
+
+def check_directories(file: Any) -> None:
+    """tifffile ends a stack quietly at a link that points past the end of the file."""
+    handle = file.filehandle
+    handle.seek(file.pages.next_page_offset)
+    link = handle.read(file.tiff.offsetsize)
+    if len(link) < file.tiff.offsetsize or struct.unpack(file.tiff.offsetformat, link)[0]:
+        raise InputError(f"the file is truncated or damaged after page {len(file.pages)}")
+
+
+def check_pixels(page: Any, request: Request) -> None:
+    """tifffile fills in missing strips and tiles with zeros."""
+    request.check_length(max(map(operator.add, page.dataoffsets, page.databytecounts), default=0))
+    if len(page.dataoffsets) < np.prod(page.keyframe.chunked, dtype=object):
+        raise InputError("the file is truncated or damaged: some of its strips are missing")
