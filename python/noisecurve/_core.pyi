@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from noisecurve._block_pairs import BlockPairs, Transform
 from noisecurve._plane import Plane
 
 # Planes and threads
@@ -31,6 +32,22 @@ def quiet_means(
 # Calibration
 
 # Video
+def pre_blur(planes: list[Plane], threads: int) -> NDArray[np.float32]: ...
+def ring_match(
+    reference: Plane, moving: Plane, size: int, ring: int, search: int, stride: int, threads: int
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]: ...
+def ring_costs(
+    pairs: BlockPairs, size: int, ring: int, absolute: bool, threads: int
+) -> NDArray[np.float32]: ...
+def difference_dct(
+    pairs: BlockPairs, transform: Transform, threads: int
+) -> NDArray[np.float32]: ...
+def difference_bands(
+    pairs: BlockPairs, transform: Transform, weights: NDArray[np.float32], threads: int
+) -> NDArray[np.float32]: ...
+def difference_spectra(
+    pairs: BlockPairs, transform: Transform, bounds: NDArray[np.int64], threads: int
+) -> NDArray[np.float64]: ...
 
 # Informative maps and scene statistics
 

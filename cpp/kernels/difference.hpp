@@ -1,0 +1,47 @@
+// The orthonormal DCT of the difference between matched blocks, and its energy by band or by bin.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/block_pairs.hpp"
+
+namespace noisecurve {
+
+// Aligning takes gradients, which need this many (averaged) pixels around a block.
+inline constexpr int kAlignMargin = 2;
+
+struct DifferenceOptions {
+  int size;       // the side of the transform
+  int factor;     // blocks span size * factor pixels, and are averaged over squares of this side
+  float flicker;  // this multiple of the two blocks' mean is taken off their difference
+  // If positive, each pair is aligned to a fraction of a pixel: the gradients of the blocks' mean
+  // are fitted to the frequencies with 0 < i + j <= align, and subtracted at every frequency.
+  // Energies are corrected for the noise that this adds and removes.
+  int align;
+};
+
+// What `difference_bands` writes for each block, ahead of its bands.
+enum DifferenceFigure {
+  kMeanLevel,   // the mean of both blocks
+  kMeanChange,  // the mean of their difference
+  kDarkest,     // the least pixel of both
+  kBrightest,   // the greatest
+  kTexture,     // when aligning, the gradient energy; white noise alone gives it as much as a band
+  kFigureCount
+};
+
+// `out` is count x size x size.
+void difference_dct(const BlockPairs& pairs, const DifferenceOptions& options, int threads,
+                    float* out);
+
+// Each band is a sum of energies under size x size `weights`. `out` is (kFigureCount + bands) x
+// count. With no bands nothing is transformed.
+void difference_bands(const BlockPairs& pairs, const DifferenceOptions& options,
+                      const float* weights, Index bands, int threads, float* out);
+
+// The mean energy of each frequency over the blocks from `bounds[bin]` up to `bounds[bin + 1]`.
+// `out` is bins x size x size.
+void difference_spectra(const BlockPairs& pairs, const DifferenceOptions& options,
+                        const std::int64_t* bounds, Index bins, int threads, double* out);
+
+}  // namespace noisecurve

@@ -1,0 +1,293 @@
+// Integral images are taken tile by tile and in doubles. Squares of 16-bit differences then sum
+// without rounding, and on other data cancellation reaches no further than a tile.
+#include "kernels/ring_match.hpp"
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "kernels/parallel.hpp"
+#include "simd/buffer.hpp"
+#include "simd/vector.hpp"
+
+namespace noisecurve {
+namespace {
+
+using namespace simd;
+
+constexpr int kWidth = kLanes / 2;
+using Doubles = double __attribute__((vector_size(8 * kWidth)));
+using HalfFloats = float __attribute__((vector_size(4 * kWidth)));
+
+constexpr int kGroup = 4;  // vectors of columns summed at once, to hide the latency of an addition
+constexpr Index kGroupCols = kGroup * kWidth;
+constexpr Index kTileRows = 48, kTileCols = 224;  // spanned by the first pixels of a tile's blocks
+
+using Offset = std::array<int, 2>;
+
+inline Doubles widen(HalfFloats value) {
+#if defined(__AVX512F__)
+  return _mm512_cvtps_pd(value);
+#elif defined(__AVX2__)
+  return _mm256_cvtps_pd(value);
+#else
+  return __builtin_convertvector(value, Doubles);
+#endif
+}
+
+std::vector<Offset> offsets_by_length(int search) {
+  std::vector<Offset> offsets;
+  for (int dy = -search; dy <= search; ++dy) {
+    for (int dx = -search; dx <= search; ++dx) offsets.push_back({dy, dx});
+  }
+  std::stable_sort(offsets.begin(), offsets.end(), [](Offset a, Offset b) {
+    return a[0] * a[0] + a[1] * a[1] < b[0] * b[0] + b[1] * b[1];
+  });
+  return offsets;
+}
+
+// A tile of one frame. NaN would spread through an integral, so it is zeroed and counted apart.
+class Tile {
+ public:
+  Tile(Index rows, Index stride) : stride_(stride), pixels_(rows * stride) {}
+
+  void read(const Plane& plane, Index row, Index col, Index height, Index width) {
+    plane.read_tile(row, col, height, width, pixels_.data(), stride_);
+    Ints missing{};
+    for (Index index = 0; index < height * stride_; index += kLanes) {
+      const Floats value = load(&pixels_[index]);
+      missing |= value != value;
+    }
+    has_gaps_ = any(missing);
+    if (has_gaps_) count_gaps(height, width);
+  }
+
+  const float* at(Index row, Index col) const { return &pixels_[row * stride_ + col]; }
+  bool has_gaps() const { return has_gaps_; }
+
+  // Whether the ring whose outer corner is (row, col) holds NaN.
+  bool spoils(Index row, Index col, int size, int ring) const {
+    return has_gaps_ && gaps(row, col, size + 2 * ring) != gaps(row + ring, col + ring, size);
+  }
+
+ private:
+  void count_gaps(Index height, Index width) {
+    gaps_.resize(pixels_.size() + stride_);
+    for (Index y = 0; y < height; ++y) {
+      int in_row = 0;
+      for (Index x = 0, index = y * stride_; x < width; ++x, ++index) {
+        if (std::isnan(pixels_[index])) ++in_row, pixels_[index] = 0;
+        gaps_[index + stride_ + 1] = gaps_[index + 1] + in_row;
+      }
+    }
+  }
+
+  int gaps(Index row, Index col, Index side) const {
+    const int *top = &gaps_[row * stride_ + col], *bottom = top + side * stride_;
+    return bottom[side] - bottom[0] - top[side] + top[0];
+  }
+
+  Index stride_;
+  Buffer<float> pixels_;
+  std::vector<int> gaps_;
+  bool has_gaps_ = false;
+};
+
+struct Grid {
+  Index rows, cols, tile_rows, tile_cols;  // in blocks
+
+  Grid(const Plane& plane, const RingSearch& search)
+      : rows(search.blocks_along(plane.rows)),
+        cols(search.blocks_along(plane.cols)),
+        tile_rows(
+            even_share(rows, ceil_div(std::max<Index>(kTileRows, search.size), search.stride))),
+        tile_cols(even_share(cols, ceil_div(kTileCols + search.size, search.stride))) {}
+
+  static Index even_share(Index total, Index most) {
+    return ceil_div(total, ceil_div(total, most));
+  }
+  Index tiles_across() const { return ceil_div(cols, tile_cols); }
+  Index tiles() const { return ceil_div(rows, tile_rows) * tiles_across(); }
+};
+
+class TileMatcher {
+ public:
+  TileMatcher(const RingSearch& search, const Grid& grid)
+      : search_(search),
+        outer_(search.size + 2 * search.ring),
+        height_(span(grid.tile_rows)),
+        width_(ceil_div(span(grid.tile_cols), kGroupCols) * kGroupCols),
+        stride_(round_up_to_lanes(width_ + 2 * search.search + 1)),
+        reference_(height_, stride_),
+        moving_(height_ + 2 * search.search, stride_),
+        needed_(height_ + 1),
+        integral_((height_ + 1) * width_),
+        lead_(round_up_to_lanes(outer_)),
+        outer_sums_(lead_ + width_),
+        inner_sums_(lead_ + width_),
+        steps_(kLanes + width_),
+        sums_(width_ + kWidth),
+        best_(grid.tile_rows * width_),
+        choice_(best_.size()) {
+    for (Index row = 0; row < grid.tile_rows; ++row) {
+      for (const Index edge : edges()) needed_[row * search.stride + edge] = true;
+    }
+  }
+
+  // Matches the `rows` x `cols` blocks from block (first_row, first_col) of the grid.
+  void match(const Plane& reference, const Plane& moving, Index first_row, Index first_col,
+             Index rows, Index cols, const std::vector<Offset>& offsets) {
+    const Index top = first_row * search_.stride, left = first_col * search_.stride;
+    const Index reach = search_.search, height = span(rows), width = span(cols);
+    reference_.read(reference, top + reach, left + reach, height, width);
+    moving_.read(moving, top, left, height + 2 * reach, width + 2 * reach);
+    std::fill(best_.begin(), best_.end(), INFINITY);
+    std::fill(choice_.begin(), choice_.end(), 0);
+    for (std::size_t index = 0; index < offsets.size(); ++index) {
+      const Index dy = offsets[index][0] + reach, dx = offsets[index][1] + reach;
+      integrate_columns(dy, dx, height, width);
+      for (Index row = 0; row < rows; ++row) {
+        sum_rings(row * search_.stride, width);
+        if (reference_.has_gaps() || moving_.has_gaps())
+          rule_out(row * search_.stride, dy, dx, cols);
+        keep_best(row, cols, static_cast<double>(index));
+      }
+    }
+  }
+
+  double cost(Index row, Index col) const { return std::max(best_[row * width_ + col], 0.0); }
+  std::size_t choice(Index row, Index col) const {
+    return static_cast<std::size_t>(choice_[row * width_ + col]);
+  }
+
+ private:
+  Index span(Index blocks) const { return (blocks - 1) * search_.stride + outer_; }
+  std::array<Index, 4> edges() const { return {0, search_.ring, outer_ - search_.ring, outer_}; }
+
+  // Row y of the integral holds, column by column, the sum of squared differences above row y.
+  void integrate_columns(Index dy, Index dx, Index height, Index width) {
+    const Index stride = stride_, pitch = width_;
+    const char* needed = needed_.data();
+    for (Index x = 0; x < width; x += kGroupCols) {
+      const float *a = reference_.at(0, x), *b = moving_.at(dy, x + dx);
+      double* out = &integral_[x];
+      Doubles sums[kGroup] = {};
+      for (Index y = 0; y < height; ++y) {
+        for (int v = 0; v < kGroup; ++v) {
+          const Index at = y * stride + v * kWidth;
+          const Doubles difference = widen(load<HalfFloats>(a + at) - load<HalfFloats>(b + at));
+          sums[v] += difference * difference;
+        }
+        if (!needed[y + 1]) continue;
+        for (int v = 0; v < kGroup; ++v) store(out + (y + 1) * pitch + v * kWidth, sums[v]);
+      }
+    }
+  }
+
+  // sums_[x] becomes the cost of the ring whose top is row y and whose last column is x.
+  void sum_rings(Index y, Index width) {
+    const auto [top, inner_top, inner_bottom, bottom] = edges();
+    const Index pitch = width_, outer_side = outer_, ring = search_.ring;
+    const double* rows = &integral_[y * pitch];
+    double *outer = &outer_sums_[lead_], *inner = &inner_sums_[lead_], *steps = &steps_[kLanes];
+    double* sums = sums_.data();
+    const auto get = [](const double* source) { return load<Doubles>(source); };
+    for (Index x = 0; x < width; x += kWidth) {
+      store(outer + x, get(rows + bottom * pitch + x) - get(rows + top * pitch + x));
+      store(inner + x, get(rows + inner_bottom * pitch + x) - get(rows + inner_top * pitch + x));
+    }
+    for (Index x = 0; x < width; x += kWidth) {
+      store(steps + x, get(outer + x) - get(outer + x - outer_side) -
+                           (get(inner + x - ring) - get(inner + x - outer_side + ring)));
+    }
+    // A running sum that advances a whole vector at a time, and so needs no shuffle.
+    Doubles running{};
+    for (Index x = 0; x < width; x += kWidth) {
+      Doubles advance = get(steps + x);
+      for (int back = 1; back < kWidth; ++back) advance += get(steps + x - back);
+      store(sums + x, running += advance);
+    }
+  }
+
+  void rule_out(Index y, Index dy, Index dx, Index cols) {
+    for (Index x = 0; x < cols * search_.stride; x += search_.stride) {
+      if (reference_.spoils(y, x, search_.size, search_.ring) ||
+          moving_.spoils(y + dy, x + dx, search_.size, search_.ring)) {
+        sums_[x + outer_ - 1] = INFINITY;
+      }
+    }
+  }
+
+  void keep_best(Index row, Index cols, double candidate) {
+    double *best = &best_[row * width_], *choice = &choice_[row * width_];
+    const double* sums = &sums_[outer_ - 1];
+    if (const Index stride = search_.stride; stride > 1) {
+      for (Index col = 0; col < cols; ++col) sums_[col] = sums[col * stride];
+      sums = sums_.data();
+    }
+    for (Index col = 0; col < cols; col += kWidth) {
+      const auto cost = load<Doubles>(sums + col), least = load<Doubles>(best + col);
+      store(choice + col, cost < least ? candidate - Doubles{} : load<Doubles>(choice + col));
+      store(best + col, cost < least ? cost : least);
+    }
+  }
+
+  RingSearch search_;
+  Index outer_, height_, width_, stride_;
+  Tile reference_, moving_;
+  std::vector<char> needed_;  // the rows of the integral that some ring's edge lies on
+  Buffer<double> integral_;
+  Index lead_;  // zeros before a row of column sums, for the rings that start left of the tile
+  Buffer<double> outer_sums_, inner_sums_, steps_, sums_, best_, choice_;
+};
+
+using Pixels =
+    Eigen::Map<const Eigen::Array<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>,
+               Eigen::Unaligned, Eigen::OuterStride<>>;
+
+}  // namespace
+
+void ring_match(const Plane& reference, const Plane& moving, const RingSearch& search, int threads,
+                std::int32_t* offsets, double* costs) {
+  const Grid grid(reference, search);
+  const std::vector<Offset> candidates = offsets_by_length(search.search);
+  parallel_workers(grid.tiles(), threads, [&] {
+    return [&, matcher = TileMatcher(search, grid)](Index tile) mutable {
+      const Index top = tile / grid.tiles_across() * grid.tile_rows;
+      const Index left = tile % grid.tiles_across() * grid.tile_cols;
+      const Index rows = std::min(grid.tile_rows, grid.rows - top);
+      const Index cols = std::min(grid.tile_cols, grid.cols - left);
+      matcher.match(reference, moving, top, left, rows, cols, candidates);
+      for (Index row = 0; row < rows; ++row) {
+        for (Index col = 0; col < cols; ++col) {
+          const Index block = (top + row) * grid.cols + left + col;
+          const Offset& offset = candidates[matcher.choice(row, col)];
+          std::copy(offset.begin(), offset.end(), offsets + 2 * block);
+          costs[block] = matcher.cost(row, col);
+        }
+      }
+    };
+  });
+}
+
+void ring_costs(const BlockPairs& pairs, int size, int ring, bool absolute, int threads,
+                float* costs) {
+  const auto cost = [&](Index block, Index row, Index col, Index height, Index width) {
+    const Pixels a(pairs.reference.at(pairs.row(block) + row, pairs.col(block) + col), height,
+                   width, Eigen::OuterStride<>(pairs.reference.cols));
+    const Pixels b(pairs.moving.at(pairs.moved_row(block) + row, pairs.moved_col(block) + col),
+                   height, width, Eigen::OuterStride<>(pairs.moving.cols));
+    return absolute ? (a - b).abs().sum() : (a - b).square().sum();
+  };
+  for_each_pair(pairs, threads, [&] {
+    return [&](Index block) {
+      costs[block] = cost(block, -ring, -ring, ring, size + 2 * ring) +
+                     cost(block, size, -ring, ring, size + 2 * ring) +
+                     cost(block, 0, -ring, size, ring) + cost(block, 0, size, size, ring);
+    };
+  });
+}
+
+}  // namespace noisecurve
