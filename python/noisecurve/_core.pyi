@@ -28,6 +28,13 @@ def quiet_means(
 ) -> NDArray[np.float64]: ...
 
 # Block DCT, PMSE and MAD
+def block_dct(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...
+def block_dct_at(
+    plane: Plane, size: int, positions: NDArray[np.integer], threads: int
+) -> NDArray[np.float32]: ...
+def binned_mad(
+    values: NDArray[np.floating], bins: NDArray[np.integer], bin_count: int, threads: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
 
 # Calibration
 

@@ -1,0 +1,9 @@
+"""The compiled kernels on plain arrays, for building other estimators. See docs/kernels.md."""
+
+from noisecurve.kernels._dct import block_dct
+from noisecurve.kernels._mad import binned_mad
+
+__all__ = [
+    "binned_mad",
+    "block_dct",
+]
