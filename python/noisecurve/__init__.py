@@ -10,6 +10,7 @@ from noisecurve.image import Image
 from noisecurve.model.noise_model import NoiseModel
 
 if _TYPE_CHECKING:
+    from noisecurve.batch import estimate_many
     from noisecurve.io import read
 
 # Loaded on first use, so that importing the package costs little more than NumPy.
@@ -22,7 +23,7 @@ _LAZY_FUNCTIONS = {
     "informative_map": "estimators.informative",
     "read": "io",
 }
-_LAZY_MODULES = ("kernels", "simulate")
+_LAZY_MODULES = ("batch", "kernels", "simulate")
 
 __all__ = [
     "Image",
@@ -32,6 +33,7 @@ __all__ = [
     "NoiseWarning",
     "__version__",
     "estimate",
+    "estimate_many",
     "read",
 ]
 

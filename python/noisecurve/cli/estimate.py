@@ -7,24 +7,27 @@ import click
 
 import noisecurve as nc
 from noisecurve.cli import files
-from noisecurve.cli.options import Reading, method_options, reading_flags
-from noisecurve.cli.results import Results, measuring, result_flags
-from noisecurve.estimators.estimate import METHODS
+from noisecurve.cli.batch import Batching, batch_flags, run_batch
+from noisecurve.cli.options import Reading, check_method, method_flag, method_options, reading_flags
+from noisecurve.cli.results import Results, measuring, result_flags, title_of
 
 _EXAMPLES = """\b
 Examples:
   noisecurve estimate photo.NEF --plot noise.png
   noisecurve estimate photo.jpg -o model.json --report noise.html
   noisecurve estimate a.dng b.dng --pool --method pmse
+  noisecurve estimate shoot/ -o noise.csv --report noise.html
+  noisecurve estimate shoot/ --by-camera --models profiles/
 """
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
 @click.argument("inputs", nargs=-1, required=True, type=files.PATH)
 @result_flags
-@click.option("-m", "--method", type=click.Choice(list(METHODS)), default="auto", show_default=True)
+@method_flag
 @method_options
 @click.option("--pool", is_flag=True, help="Make one model from all the inputs.")
+@batch_flags
 @reading_flags
 def estimate(
     inputs: tuple[Path, ...],
@@ -32,14 +35,24 @@ def estimate(
     method: str,
     options: dict[str, Any],
     pool: bool,
+    batching: Batching,
     reading: Reading,
 ) -> None:
-    """Measure the noise of images, videos or folders, blind."""
-    if len(inputs) > 1 and not pool:
-        raise click.UsageError("Several inputs need --pool.")
-    results.check([*inputs, reading.mask])
-    title = str(inputs[0]) if len(inputs) == 1 else f"{len(inputs)} files"
+    """Measure the noise of images, videos or folders, blind.
+
+    Several images are a batch, with one row for each. With -o NAME.csv or -o NAME.jsonl a batch
+    that was stopped resumes when the command is run again.
+    """
+    paths = reading.files(inputs)
+    check_method(method, options)
+    if pool and batching.asked_for():
+        raise click.UsageError("--pool makes one model, so it takes none of a batch's flags.")
+    if not pool and (paths != [inputs[0]] or batching.asked_for(results.output)):
+        run_batch(paths, title_of(inputs), method, options, results, batching, reading)
+        return
+    results.check([*paths, reading.mask])
+    title = title_of(inputs)
     with measuring(f"measuring {title}"):
-        sources = (reading.source(path) for path in inputs)
+        sources = (reading.source(path) for path in paths)
         model = nc.estimate(sources, method=method, **reading.keywords(), **options)
-    results.deliver(model, title)
+    results.deliver(model, title, lambda: reading.first_image(paths[0]))

@@ -10,7 +10,10 @@ import click
 
 from noisecurve._version import __version__
 from noisecurve.cli import console
+from noisecurve.cli.calibrate import calibrate
+from noisecurve.cli.demo import demo
 from noisecurve.cli.estimate import estimate
+from noisecurve.cli.plot import plot
 from noisecurve.errors import InputError, NoiseWarning, one_line
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
@@ -27,7 +30,7 @@ Examples:
 
 
 @click.group(
-    commands=[estimate],
+    commands=[calibrate, demo, estimate, plot],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

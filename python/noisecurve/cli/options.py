@@ -14,7 +14,11 @@ import click
 from noisecurve import _mosaic
 from noisecurve.cli.files import PATH
 from noisecurve.errors import InputError
-from noisecurve.image import Level
+from noisecurve.estimators.estimate import METHODS, method_settings
+from noisecurve.image import Image, Level
+from noisecurve.io import read
+from noisecurve.io.listing import image_paths
+from noisecurve.sources import images
 
 Command: TypeAlias = Callable[..., None]
 Decorator: TypeAlias = Callable[[Command], Command]
@@ -83,6 +87,16 @@ def _assignments(texts: Sequence[str]) -> dict[str, Any]:
     return values
 
 
+def check_method(method: str, options: dict[str, Any]) -> None:
+    try:
+        method_settings(method, options)
+    except InputError as error:
+        raise click.UsageError(str(error)) from error
+
+
+method_flag = click.option(
+    "-m", "--method", type=click.Choice(list(METHODS)), default="auto", show_default=True
+)
 method_options = click.option(
     "-O",
     "--option",
@@ -102,14 +116,20 @@ class Reading:
     black_level: Level
     white_level: Level
     mask: Path | None
+    recursive: bool
     threads: int | None
+
+    def files(self, inputs: Sequence[Path]) -> list[Path]:
+        """Folders and patterns as the files in them. Not every shell expands patterns."""
+        return image_paths(inputs, recursive=self.recursive)
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that every entry point takes. This reads the mask."""
+        return {**self.overrides(), "threads": self.threads}
+
+    def overrides(self) -> dict[str, Any]:
         mask = None
         if self.mask is not None:
-            from noisecurve.io import read
-
             mask = read(self.mask).pixels != 0
             mask = mask.any(axis=2) if mask.ndim == 3 else mask
         return {
@@ -117,12 +137,14 @@ class Reading:
             "black_level": self.black_level,
             "white_level": self.white_level,
             "mask": mask,
-            "threads": self.threads,
         }
 
     def source(self, path: Path) -> Any:
         """What to pass to an entry point for `path`."""
         return path
+
+    def first_image(self, path: Path) -> Image:
+        return next(images(self.source(path), **self.overrides()))
 
 
 reading_flags = bundle(
@@ -152,11 +174,12 @@ reading_flags = bundle(
             type=PATH,
             help="An image or .npy that is non-zero where pixels are to be used.",
         ),
+        click.option("-r", "--recursive", is_flag=True, help="Look in a folder's folders too."),
         click.option(
             "--threads",
             type=click.IntRange(1, 1024),
             metavar="N",
-            help="Threads for each image.  [default: all cores]",
+            help="How many cores to use.  [default: all]",
         ),
     ],
 )

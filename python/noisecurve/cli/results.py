@@ -3,20 +3,28 @@
 import json
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import click
 
+from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
 from noisecurve.cli.options import bundle
 from noisecurve.errors import NoiseWarning
+from noisecurve.estimators.estimate import estimate
+from noisecurve.image import Image
+from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report.findings import findings
 from noisecurve.report.text import capture, facts
+
+# Reads the image that a report is to show; called only if there is a report.
+Picture: TypeAlias = Callable[[], Image | None]
 
 
 @dataclass(frozen=True)
@@ -35,12 +43,17 @@ class Results:
         files.check_suffix(self.report, "--report", ".html", ".htm")
         files.check_plot(self.plot)
 
-    def deliver(self, model: NoiseModel, title: str) -> None:
+    def deliver(self, model: NoiseModel, title: str, picture: Picture | None = None) -> None:
         """Files come first, so that a closed pipe does not lose them."""
         if self.output:
             model.save(self.output)
         if self.plot:
             model.plot(self.plot, title=title)
+        if self.report:
+            from noisecurve.report.pages import model_page
+
+            image = picture() if picture else None
+            write_text(self.report, model_page(model, title, command_line(), image))
         found = findings(model)
         if self.as_json:
             document = json.loads(storage.dumps(model))
@@ -77,6 +90,11 @@ def print_model(model: NoiseModel, title: str) -> None:
         console.say(f"{label}: {value}")
 
 
+def title_of(inputs: Sequence[Path]) -> str:
+    more = len(inputs) - 1
+    return f"{inputs[0]} and {more} more" if more else str(inputs[0])
+
+
 def command_line() -> str:
     return shlex.join(["noisecurve", *click.get_current_context().obj])
 
@@ -87,3 +105,18 @@ def measuring(message: str) -> Iterator[None]:
     with console.working(message), warnings.catch_warnings():
         warnings.simplefilter("ignore", NoiseWarning)
         yield
+
+
+def model_of(paths: Sequence[Path]) -> NoiseModel:
+    """The model saved in a file, or else that of the images, measured now."""
+    if len(paths) == 1 and is_saved_model(paths[0]):
+        return NoiseModel.load(paths[0])
+    with measuring(f"measuring {title_of(paths)}"):
+        return estimate(image_paths(paths))
+
+
+def is_saved_model(path: Path) -> bool:
+    if path.suffix.lower() == ".json" or not path.is_file():
+        return path.suffix.lower() == ".json"
+    with open(path, "rb") as file:
+        return file.read(1) == b"{"

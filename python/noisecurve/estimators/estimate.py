@@ -81,14 +81,22 @@ def estimate_image(
     image: Image, method: str, threads: int, options: Mapping[str, Any] | None = None
 ) -> NoiseModel:
     """The model of one image. Its warnings are recorded, not issued."""
-    measure: Callable[..., Measurement] = import_module(
-        f"noisecurve.estimators.{METHODS[method]}"
-    ).measure
-    defaults = measure.__kwdefaults__ or {}
+    settings = method_settings(method, options)
+    planes = screen_image(image, threads)
+    measurement = _measure(method)(planes, threads, **settings)
+    return to_model(measurement, planes, image, method, settings)
+
+
+def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The method's defaults with `options` in their place. Unknown names are refused."""
+    defaults = _measure(method).__kwdefaults__ or {}
     for name in options or {}:
         if name not in defaults:
             accepted = f"its options are {', '.join(defaults)}" if defaults else "it takes none"
             raise InputError(f"method {method} has no option {name!r}: {accepted}")
-    settings = {**defaults, **(options or {})}
-    planes = screen_image(image, threads)
-    return to_model(measure(planes, threads, **settings), planes, image, method, settings)
+    return {**defaults, **(options or {})}
+
+
+def _measure(method: str) -> Callable[..., Measurement]:
+    module = METHODS[_checks.choice("method", method, METHODS)]
+    return import_module(f"noisecurve.estimators.{module}").measure

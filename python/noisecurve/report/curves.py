@@ -56,9 +56,12 @@ def draw_curve(
     if channel.fit and len(curve):
         line = shown(channel.fit(grid))
         axes.plot(grid, line, "--", color=style.INK, linewidth=0.9, label="linear fit", zorder=4)
+    if channel.stated:
+        line = shown(channel.stated(grid))
+        axes.plot(grid, line, "-.", color=style.ACCENT, linewidth=1.2, label="DNG NoiseProfile")
     if truth:
         line = shown(truth.variance(grid))
-        axes.plot(grid, line, color="#f5b83d", linewidth=6, alpha=0.5, label="truth", zorder=1.9)
+        axes.plot(grid, line, color=style.TRUTH, linewidth=6, alpha=0.5, label="truth", zorder=1.9)
 
     value = shown(curve.variance)
     below = value - shown(curve.variance - curve.stderr)

@@ -1,6 +1,5 @@
 """Lays a model's plots out on one figure. Nothing here touches pyplot."""
 
-import base64
 import io
 import math
 import textwrap
@@ -64,7 +63,7 @@ def model_figure(
             axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, weight="bold")
     if map_axes:
         spectra.draw_heat_maps(map_axes, noises, scale)
-    _legend(figure, curve_axes)
+    add_legend(figure, curve_axes)
 
     if title != "":
         words = [capture(model.metadata) if title else "", f"method {model.method}"]
@@ -76,7 +75,7 @@ def model_figure(
             words.append(f"the first {len(shown)} of {len(chosen)} channels")
         if found.warnings:
             words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
-        _heading(figure, title or capture(model.metadata) or "Noise model", words)
+        add_heading(figure, title or capture(model.metadata) or "Noise model", words)
     return figure
 
 
@@ -86,10 +85,6 @@ def png(figure: Figure) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(buffer, format="png", dpi=style.DPI, facecolor="white")
     return buffer.getvalue()
-
-
-def png_base64(figure: Figure) -> str:
-    return base64.b64encode(png(figure)).decode()
 
 
 def _layout(kind: str, count: int) -> tuple[Figure, list[Axes], list[Axes], list[Axes]]:
@@ -107,7 +102,8 @@ def _layout(kind: str, count: int) -> tuple[Figure, list[Axes], list[Axes], list
     return figure, list(grid[:, 0]) if kind == "all" else [], list(grid[:, -2]), list(grid[:, -1])
 
 
-def _legend(figure: Figure, panels: Sequence[Axes]) -> None:
+def add_legend(figure: Figure, panels: Sequence[Axes], entry_width: float = 1.5) -> None:
+    """One legend for all the panels; `entry_width` is in inches."""
     entries = {}
     for axes in reversed(panels):
         handles, labels = axes.get_legend_handles_labels()
@@ -117,14 +113,14 @@ def _legend(figure: Figure, panels: Sequence[Axes]) -> None:
             entries.values(),
             entries.keys(),
             loc="outside lower center",
-            ncols=min(len(entries), int(figure.get_figwidth() / 1.5)),
+            ncols=min(len(entries), int(figure.get_figwidth() / entry_width)),
             frameon=False,
             fontsize=8.5,
             labelcolor=style.MUTED,
         )
 
 
-def _heading(figure: Figure, title: str, words: Sequence[str]) -> None:
+def add_heading(figure: Figure, title: str, words: Sequence[str]) -> None:
     width, height = figure.get_size_inches()
     lines = textwrap.wrap("  ·  ".join(style.literal(w, 200) for w in words if w), int(width * 14))
     band = 0.5 + 0.17 * len(lines)

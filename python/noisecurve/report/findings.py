@@ -24,11 +24,13 @@ _FIT_MESSAGES = {
 
 @dataclass(frozen=True)
 class ChannelFindings:
-    """`fit` is None where gain and read noise would mislead, or cannot be had."""
+    """`fit` is None where gain and read noise would mislead, or cannot be had. `stated` is the
+    file's own NoiseProfile, in counts."""
 
     noise: ChannelNoise
     sigma: float | None
     fit: Fit | None
+    stated: Fit | None
 
     def figures(self) -> dict[str, Any]:
         """Plain values, with None for what is unknown."""
@@ -43,6 +45,8 @@ class ChannelFindings:
             "read_noise_stderr": None
             if fit is None or read_noise is None
             else math.sqrt(read_noise**2 + fit.stderr[0]) - read_noise,
+            "dng_gain": self.stated and self.stated.gain,
+            "dng_read_noise": self.stated and self.stated.read_noise,
             "black_level": self.noise.black_level,
             "range": list(curve.range) if len(curve) else None,
             "usable_bins": int(curve.usable.sum()),
@@ -73,12 +77,26 @@ def findings(model: NoiseModel) -> Findings:
     lines = [headline(noise) for noise in model._noise]
     note = _why_no_gain(model, lines)
     channels = tuple(
-        ChannelFindings(noise, line.sigma, None if note else line.fit)
+        ChannelFindings(noise, line.sigma, None if note else line.fit, _stated(model, noise))
         for noise, line in zip(model._noise, lines, strict=True)
     )
     known = {doubt.code for doubt in model.warnings}
     doubts = [] if note else [doubt for doubt in _fit_warnings(lines) if doubt.code not in known]
     return Findings(channels, (*model.warnings, *doubts), note)
+
+
+def _stated(model: NoiseModel, noise: ChannelNoise) -> Fit | None:
+    """A DNG gives a scale and an offset on data from 0 to 1: one pair, or one for each colour."""
+    try:
+        pairs = np.array(model.metadata.get("noise_profile") or (), float).reshape(-1, 2)
+    except (TypeError, ValueError):
+        return None
+    colour = 0 if len(pairs) == 1 else "RGB".find(noise.name[:1])
+    if len(pairs) not in (1, 3) or colour < 0 or noise.white_level is None:
+        return None
+    black = noise.black_level or 0.0
+    (scale, offset), span = pairs[colour], noise.white_level - black
+    return Fit(np.array([offset * span**2, scale * span]), np.zeros((2, 2)), black)
 
 
 def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
@@ -132,6 +150,8 @@ def _cells(name: str, figures: dict[str, Any]) -> dict[str, str]:
         "sigma": number(figures["sigma"]),
         "gain": number(figures["gain"], figures["gain_stderr"]),
         "read noise": "unknown" if read_noise == ABSENT and figures["gain"] else read_noise,
+        "DNG gain": number(figures["dng_gain"]),
+        "DNG read noise": number(figures["dng_read_noise"], digits=3),
         "intensities": " to ".join(number(end, digits=3) for end in span) if span else ABSENT,
         "bins": f"{figures['usable_bins']}/{figures['bins']}" if span else ABSENT,
         "defects": ABSENT if rate is None else f"{number(rate * 1e6, digits=2)} ppm",

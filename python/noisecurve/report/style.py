@@ -13,6 +13,7 @@ from noisecurve.errors import InputError
 from noisecurve.report.text import printable
 
 INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
+ACCENT, TRUTH = "#d98a04", "#f5b83d"
 DPI = 130
 _NAMED = {
     "R": "#d1403f",

@@ -1,0 +1,161 @@
+"""`estimate_many`: hands files to workers, records each result, and yields them in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks, _mosaic
+from noisecurve._types import PathLike
+from noisecurve.batch.cluster import Cluster, check_client
+from noisecurve.batch.journal import Journal, Stamp, stamp
+from noisecurve.batch.processes import Processes
+from noisecurve.batch.progress import meter
+from noisecurve.batch.rows import Record, Row
+from noisecurve.batch.task import Task
+from noisecurve.errors import InputError
+from noisecurve.estimators.estimate import method_settings
+from noisecurve.image import Cfa, Level
+from noisecurve.io.listing import image_paths
+from noisecurve.sources import is_path
+
+# Results that may wait, per worker, for a slow file before them. This bounds the memory.
+_MOST_WAITING = 64
+# Workers may join a cluster, and on Windows an endless wait does not see Ctrl-C.
+_POLL_SECONDS = 1.0
+
+
+def estimate_many(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    client: Any = None,
+    output: PathLike | None = None,
+    progress: bool | None = None,
+    method: str = "auto",
+    cfa: Cfa = None,
+    mask: ArrayLike | None = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    threads: int | None = None,
+    **method_options: Any,
+) -> Generator[Row, None, None]:
+    """Measures each file on its own, in parallel, going on past those that fail.
+
+    Work starts when the result is iterated. Warnings are in each model, and are not issued.
+
+    Parameters
+    ----------
+    paths : files, folders or glob patterns.
+    client : a `distributed.Client` to run on, in place of this machine's cores.
+    output : a .csv or .jsonl file, which gets a line as each file finishes. If it exists, the
+        batch resumes: only files that are new, changed or failed are measured.
+    progress : whether to show it on stderr; by default, on a terminal or in a notebook.
+    threads : how many cores to use, all by default. On a cluster: for each file, 1 by default.
+    method, cfa, mask, black_level, white_level, **method_options : as in `estimate`.
+
+    Yields
+    ------
+    Row
+        One for each file, in order, with `.path` and either `.model` or `.error`.
+    """
+    mask = None if mask is None else np.asarray(mask)
+    overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
+    task = Task(method, method_options, overrides)
+    return start(_files(paths), task, client, output, progress, threads)
+
+
+def _files(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    """Folders and patterns expanded. Anything else stands, to be measured or to fail."""
+    files: list[PathLike] = []
+    for path in paths if isinstance(paths, Iterable) and not is_path(paths) else [paths]:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a batch takes paths of files, not a {type(path).__name__}")
+        found = image_paths(path)
+        files += [path] if found == [Path(path)] else found
+    return files
+
+
+def start(
+    files: Sequence[PathLike],
+    task: Task,
+    client: Any,
+    output: PathLike | None,
+    progress: bool | None,
+    threads: int | None,
+) -> Generator[Row, None, None]:
+    """Refuses at once what would fail for every file."""
+    method_settings(task.method, task.options)
+    if task.overrides.get("cfa") is not None:
+        _mosaic.parse(task.overrides["cfa"])
+    if client is not None:
+        check_client(client)
+    threads = 1 if client is not None and threads is None else _checks.thread_count(threads)
+    journal = None if output is None else Journal(output, task.fingerprint())
+    return _rows(files, task, client, journal, progress, threads)
+
+
+def _rows(
+    files: Sequence[PathLike],
+    task: Task,
+    client: Any,
+    journal: Journal | None,
+    progress: bool | None,
+    threads: int,
+) -> Generator[Row, None, None]:
+    names, stamps = [os.fspath(path) for path in files], [stamp(path) for path in files]
+    kept = [journal.find(*file) if journal else None for file in zip(names, stamps, strict=True)]
+    todo = [(name, now) for name, now, key in zip(names, stamps, kept, strict=True) if key is None]
+    with ExitStack() as stack:
+        if journal:
+            stack.callback(journal.close)
+            journal.open(dropped=(now.file for _, now in todo))
+        workers = (
+            Processes(task, threads, len(todo))
+            if client is None
+            else Cluster(client, task, threads)
+        )
+        stack.enter_context(closing(workers))
+        advance = stack.enter_context(meter(len(files) - len(todo), len(files), progress))
+
+        def finished(record: Record, source: Stamp) -> None:
+            if journal:
+                journal.append(record, source)
+            advance()
+
+        results = _in_order(workers, todo, finished)
+        for path, name, key in zip(files, names, kept, strict=True):
+            if journal and key is not None:
+                yield Row(path, {**journal.read(key), "path": name}, resumed=True)
+            else:
+                yield Row(path, next(results))
+        if journal:
+            journal.sort(key or now.file for now, key in zip(stamps, kept, strict=True))
+
+
+def _in_order(
+    workers: Processes | Cluster,
+    todo: Sequence[tuple[str, Stamp]],
+    finished: Callable[[Record, Stamp], None],
+) -> Iterator[Record]:
+    """Calls `finished` as each result comes, whatever its turn."""
+    waiting = deque(enumerate(todo))
+    running: dict[Future[Record], int] = {}
+    ready: dict[int, Record] = {}
+    for turn in range(len(todo)):
+        while turn not in ready:
+            capacity = workers.capacity()
+            # Twice the workers, so that none idles while the caller has its row.
+            while waiting and len(running) < 2 * capacity and len(ready) < _MOST_WAITING * capacity:
+                index, (name, source) = waiting.popleft()
+                running[workers.submit(name, os.path.abspath(name))] = index
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                name, source = todo[index := running.pop(future)]
+                ready[index] = workers.result(future, name)
+                finished(ready[index], source)
+        yield ready.pop(turn)

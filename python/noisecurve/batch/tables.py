@@ -1,0 +1,78 @@
+"""A record as a line of CSV or of JSON Lines."""
+
+import csv
+import io
+import json
+import math
+import re
+import statistics
+from collections.abc import Iterable
+from typing import Any
+
+from noisecurve.batch.rows import Record
+from noisecurve.report.text import printable
+
+# A header is written before any file is read, so channels are numbered, not named.
+_CHANNELS = 4
+_PER_CHANNEL = ("sigma", "gain", "gain_stderr", "read_noise", "black_level")
+COLUMNS = (
+    *("path", "camera", "iso", "sigma", "gain", "read_noise", "warnings", "error", "channels"),
+    *(f"{figure}_{index}" for index in range(_CHANNELS) for figure in _PER_CHANNEL),
+)
+CSV_HEADER = ",".join(COLUMNS) + "\n"
+# A spreadsheet runs a cell that starts with one of these, or with its full-width form.
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-=+@])')
+
+
+def overview(record: Record) -> dict[str, Any]:
+    """A record with its channels in one: the rms sigma, and the median gain and read noise."""
+
+    def known(figure: str) -> list[float]:
+        return [c[figure] for c in record["summary"].values() if c[figure] is not None]
+
+    sigmas, gains, read_noises = known("sigma"), known("gain"), known("read_noise")
+    return {
+        **{key: record[key] for key in ("path", "camera", "iso", "error")},
+        "sigma": math.hypot(*sigmas) / math.sqrt(len(sigmas)) if sigmas else None,
+        "gain": statistics.median(gains) if gains else None,
+        "read_noise": statistics.median(read_noises) if read_noises else None,
+        "warnings": " ".join(dict.fromkeys(doubt["code"] for doubt in record["warnings"])),
+        "channels": " ".join(record["summary"]),
+    }
+
+
+def json_line(record: Record) -> str:
+    return json.dumps(record, allow_nan=False) + "\n"
+
+
+def csv_line(record: Record) -> str:
+    cells = overview(record)
+    if _reads_as_formula(cells["path"]):
+        cells["path"] = "./" + cells["path"]  # Still the name of the file.
+    for column in ("camera", "error", "channels"):
+        # Where spreadsheets split at semicolons, quotes guard only the first cell of a line.
+        cells[column] = cells[column] and _AFTER_SEMICOLON.sub(";'", cells[column])
+    for index, figures in enumerate(record["summary"].values()):
+        cells.update({f"{figure}_{index}": figures[figure] for figure in _PER_CHANNEL})
+    return csv_cells(cells.get(column) for column in COLUMNS)
+
+
+def csv_cells(values: Iterable[object]) -> str:
+    line = io.StringIO()
+    writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(map(_cell, values))
+    return line.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return float(f"{value:.7g}")
+    if value is None or isinstance(value, int):
+        return value
+    text = printable(value)
+    return "'" + text if _reads_as_formula(text) else text
+
+
+def _reads_as_formula(text: str) -> bool:
+    return text.lstrip().startswith(_FORMULA_STARTS)

@@ -1,0 +1,168 @@
+"""Self-contained HTML pages: one for a model, one for a batch."""
+
+import io
+from collections.abc import Sequence
+
+import PIL.Image
+
+from noisecurve._types import Array
+from noisecurve._version import __version__
+from noisecurve.image import Image
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.report import preview
+from noisecurve.report.figure import model_figure, png
+from noisecurve.report.findings import Findings, findings
+from noisecurve.report.markup import Content, Markup, document, picture, tag
+from noisecurve.report.text import ABSENT, capture, facts, number
+from noisecurve.report.trends import Overview, batch_figure
+
+_UNITS = (
+    "Intensity, sigma and read noise are in the units stored in the file, and gain in those units "
+    "per electron. Errors are one standard error."
+)
+_FIGURES = {"iso": "ISO", "sigma": "sigma", "gain": "gain", "read_noise": "read noise"}
+
+
+def model_page(model: NoiseModel, title: str, command: str, image: Image | None) -> str:
+    found = findings(model)
+    curves, spectra = (png(model_figure(model, kind=k, title="")) for k in ("curves", "spectrum"))
+    white = not any(noise.spectra for noise in model._noise)
+    details = {**model.metadata, "method": model.method, "options": model.options, **model.details}
+    return document(
+        f"Noise of {title}",
+        _header(title, capture(model.metadata), f"method {model.method}"),
+        _section("Noise", _figures(found), _note(f"{found.note} {_UNITS}")),
+        _section("Warnings", _warnings(found) or "None."),
+        image and _section("Image", _pictures(image)),
+        _section("Noise against intensity", picture(curves, "png", "Noise curves, and their fit")),
+        _section(
+            "Noise against frequency",
+            picture(spectra, "png", "The spectrum, and low and high frequencies apart"),
+            _note("The model takes the noise as white: equal at all frequencies.")
+            if white
+            else None,
+        ),
+        _section("Details", tag("dl", ((tag("dt", k), tag("dd", v)) for k, v in facts(details)))),
+        _ending(command),
+    )
+
+
+def batch_page(
+    files: Sequence[Overview], pooled: Sequence[tuple[str, NoiseModel]], title: str, command: str
+) -> str:
+    """`pooled` has a name and a model for each camera and ISO, or nothing."""
+    failures = [file for file in files if file["error"]]
+    by_iso, has_gain = (any(file[key] for file in files) for key in ("iso", "gain"))
+    heading = f"{'Gain' if has_gain else 'Noise'} {'against ISO' if by_iso else 'by file'}"
+    unplotted = sum(not file["iso"] and not file["error"] for file in files) if by_iso else 0
+    listed = (
+        tag("li", tag("b", file["path"]), ": ", tag("span", file["error"], class_="failed"))
+        for file in failures
+    )
+    return document(
+        f"Noise of {title}",
+        _header(title, f"{len(files) - len(failures)} measured", f"{len(failures)} failed"),
+        _section(
+            heading,
+            picture(png(batch_figure(files)), "png", heading),
+            _note(f"Not drawn, for want of an ISO: {unplotted}.") if unplotted else None,
+        ),
+        _section("Failed", tag("ul", listed)) if failures else None,
+        _section("By camera and ISO", (_group(*group) for group in pooled)) if pooled else None,
+        _section(
+            "Files",
+            _files(files),
+            _note(
+                "Click a heading to sort. Sigma is the root mean square over the channels; gain "
+                "and read noise are their medians. All are in the units stored in each file."
+            ),
+        ),
+        _ending(command),
+    )
+
+
+def _header(title: str, *words: str) -> Markup:
+    return tag("header", tag("h1", title), tag("p", " · ".join(filter(None, words))))
+
+
+def _section(heading: str, *content: Content) -> Markup:
+    return tag("section", tag("h2", heading), content)
+
+
+def _note(words: str) -> Markup:
+    return tag("p", words, class_="note")
+
+
+def _ending(command: str) -> Content:
+    footer = tag("footer", f"Made by noisecurve {__version__}")
+    return _section("Command", tag("pre", tag("code", command))), footer
+
+
+def _table(headings: Content, rows: Content) -> Markup:
+    table = tag("table", tag("thead", tag("tr", headings)), tag("tbody", rows))
+    return tag("div", table, class_="scroll")
+
+
+def _figures(found: Findings) -> Markup:
+    def line(element: str, cells: Sequence[str]) -> Content:
+        return tag(element, cells[0], class_="text"), [tag(element, cell) for cell in cells[1:]]
+
+    columns = found.table()
+    rows = (tag("tr", line("td", cells)) for cells in zip(*columns.values(), strict=True))
+    return _table(line("th", list(columns)), rows)
+
+
+def _warnings(found: Findings) -> Markup | None:
+    items = [tag("li", tag("span", d.code, class_="badge"), d.message) for d in found.warnings]
+    return tag("ul", items) if items else None
+
+
+def _group(name: str, model: NoiseModel) -> Content:
+    found = findings(model)
+    heading = tag("h3", f"{capture(model.metadata) or 'Unknown camera'} ({name})")
+    return heading, _figures(found), _warnings(found)
+
+
+def _files(files: Sequence[Overview]) -> Markup:
+    def heading(words: str, kind: str | None = None) -> Markup:
+        return tag("th", tag("button", words, type="button"), class_=kind, scope="col")
+
+    def row(file: Overview) -> Markup:
+        badges = (tag("span", code, class_="badge") for code in file["warnings"].split())
+        return tag(
+            "tr",
+            tag("td", file["path"], class_="text"),
+            tag("td", file["camera"], class_="text"),
+            (
+                tag("td", number(file[k]) if file[k] else ABSENT, data_value=file[k])
+                for k in _FIGURES
+            ),
+            tag(
+                "td",
+                tag("span", "failed", class_="failed") if file["error"] else badges,
+                class_="text",
+            ),
+        )
+
+    headings = [heading("file", "text"), heading("camera", "text")]
+    headings += [*map(heading, _FIGURES.values()), heading("warnings", "text")]
+    return _table(headings, map(row, files))
+
+
+def _pictures(image: Image) -> Markup:
+    height, width = image.pixels.shape[:2]
+    whole = picture(_encoded(preview.thumbnail(image), "jpeg"), "jpeg", "The image")
+    patch = picture(_encoded(preview.noise_patch(image, 90), "png"), "png", "Its noise", "patch")
+    size = f"{width} \u00d7 {height}, {image.pixels.dtype}, {' '.join(image.channels)}"
+    return tag(
+        "div",
+        tag("figure", whole, tag("figcaption", size)),
+        tag("figure", patch, tag("figcaption", "A flat part, enlarged, with its contrast raised")),
+        class_="pictures",
+    )
+
+
+def _encoded(pixels: Array, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    PIL.Image.fromarray(pixels).save(buffer, kind, quality=88)
+    return buffer.getvalue()
