@@ -57,5 +57,22 @@ def difference_spectra(
 ) -> NDArray[np.float64]: ...
 
 # Informative maps and scene statistics
+def window_samples(
+    plane: Plane, weights: NDArray[np.float64], threads: int
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]: ...
+def fit_fbm(
+    samples: NDArray[np.float32],
+    windows: NDArray[np.intp],
+    noise: NDArray[np.float32] | NDArray[np.float64],
+    rotations: NDArray[np.float32],
+    eigenvalues: NDArray[np.float32],
+    threads: int,
+) -> NDArray[np.float32]: ...
+def fbm_information(
+    eigenvalues: NDArray[np.float64], derivative: NDArray[np.float64], ratios: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
+def band_moments(
+    plane: Plane, edges: NDArray[np.float64], padded: bool, threads: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 
 # Denoising
