@@ -40,10 +40,6 @@ def pages(request: Request) -> Iterator[Pages]:
     yield [partial(_decoded, data, segments, bits)]
 
 
-def exif_block(data: bytes) -> bytes | None:
-    return next(iter(_payloads(_segments(data)[0], _APP1, _EXIF)), None)
-
-
 def _segments(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
     """The marker and content of each segment before the first scan, and where that starts."""
     segments: list[tuple[int, bytes]] = []

@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from noisecurve.io.request import Pages, Request
 
 SIGNATURE_BYTES = 8
 _PALETTE = 3
+_DISPLAY_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
 _BEST_DEFLATE_RATIO = 1032
 _LARGEST_PROFILE = 1 << 24
 
@@ -59,13 +61,15 @@ def _decoded(data: bytes, chunks: dict[bytes, bytes], colour_type: int) -> Image
     samples = imagecodecs.png_decode(data)
     if colour_type == _PALETTE:
         samples = without_false_colour(samples)
-    return picture(
+    image = picture(
         samples,
         "png",
         alpha=samples.ndim == 3 and samples.shape[2] in (2, 4),
         exif=chunks.get(b"eXIf"),
         icc=_profile(chunks.get(b"iCCP", b"")),
     )
+    display = {name: chunks[name] for name in _DISPLAY_CHUNKS if name in chunks}
+    return replace(image, embedded={**image.embedded, "png": display})
 
 
 def _profile(chunk: bytes) -> bytes | None:

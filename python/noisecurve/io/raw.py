@@ -1,6 +1,8 @@
 """Camera raws, through LibRaw: the visible mosaic, with its pattern and levels."""
 
+import ctypes
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,14 +14,32 @@ import numpy as np
 import rawpy
 
 from noisecurve._types import Array
-from noisecurve.errors import InputError
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.image import Image, from_array, override
 from noisecurve.io import exif, raw_metadata
 from noisecurve.io.request import Pages, Request
 
 # Every period that LibRaw knows (2, 6, 8, 16) divides this.
 _PATTERN_SPAN = 48
+_IN_METADATA = {exif.ISO, exif.EXPOSURE_TIME}
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
+_LOSSY_MESSAGE = "the raw was compressed with loss, so its noise is no longer the sensor's alone"
+_PAUSE_SOFT = 1
+
+
+def _survive_fork() -> None:
+    """rawpy brings an OpenMP runtime of its own, whose threads a forked child would wait for."""
+    library = ctypes.CDLL(rawpy._rawpy.__file__)
+    if hasattr(library, "__kmpc_fork_call"):
+        return  # LLVM's runtime has fork handlers.
+    if hasattr(library, "omp_pause_resource_all"):
+        os.register_at_fork(before=partial(library.omp_pause_resource_all, _PAUSE_SOFT))
+    elif hasattr(library, "omp_set_num_threads"):
+        os.register_at_fork(after_in_child=partial(library.omp_set_num_threads, 1))
+
+
+if hasattr(os, "register_at_fork"):
+    _survive_fork()
 
 
 @contextmanager
@@ -50,14 +70,25 @@ def sensor_pixels(path: str) -> int:
 
 
 def _decoded(request: Request) -> Image:
-    metadata = raw_metadata.from_header(request)
+    header = raw_metadata.read_header(request)
     try:
         with opened(request.path) as raw:
             request.check_size(raw.sizes.raw_height, raw.sizes.raw_width)
             raw.unpack()
             image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
-            metadata = {**_settings(raw), **metadata}
-            return replace(image, metadata=metadata, embedded=_colour(raw))
+            if header.black is not None:
+                image = override(image, black_level=_black_levels(image, raw, header))
+            shot = _shot(raw)
+            return replace(
+                image,
+                metadata=_settings(raw) | exif.metadata(shot) | header.metadata,
+                warnings=(NoiseWarning("lossy-raw", _LOSSY_MESSAGE),) if header.lossy else (),
+                embedded={
+                    **_colour(raw),
+                    "dng": header.rendering_tags,
+                    "shot": {code: shot[code] for code in shot.keys() - _IN_METADATA},
+                },
+            )
     except rawpy.LibRawUnsufficientMemoryError as error:
         raise MemoryError from error
     except rawpy.LibRawTooBigError as error:
@@ -103,25 +134,48 @@ def _linear(raw: Any) -> Image:
     return override(image, black_level=blacks, white_level=raw.white_level)
 
 
+def _black_levels(image: Image, raw: Any, header: raw_metadata.Header) -> list[float]:
+    """The mean of a DNG's black pattern over the sites of each channel."""
+    assert header.black is not None
+    if image.cfa is None:
+        return header.black.mean(axis=(0, 1)).tolist()
+    # LibRaw may start the visible area a pixel later than the file does.
+    margins = np.subtract((raw.sizes.top_margin, raw.sizes.left_margin), header.origin)
+    period, black_period = image.cfa.shape, header.black.shape[:2]
+    rows, cols = np.indices(tuple(np.lcm(period, black_period)))
+    names = image.cfa[rows % period[0], cols % period[1]]
+    black = np.roll(header.black[..., 0], -margins, (0, 1))
+    levels = black[rows % black_period[0], cols % black_period[1]]
+    return [float(levels[names == name].mean()) for name in image.channels]
+
+
 def _settings(raw: Any) -> dict[str, Any]:
-    settings = exif.known(
+    return exif.known(
         format="raw",
         bit_depth=int(raw.white_level).bit_length(),
         orientation=raw.sizes.flip in range(1, 8) and _ORIENTATION_OF_FLIP[raw.sizes.flip],
     )
+
+
+def _shot(raw: Any) -> dict[int, Any]:
+    """The exposure, by EXIF tag."""
     try:
         shot = raw.other
     except (AttributeError, ValueError, OverflowError, OSError):
-        return settings  # An older rawpy, or a date that it cannot convert.
-    iso = exif.positive(shot.iso_speed)
-    return settings | exif.known(
-        iso=iso and round(iso), exposure_time=exif.positive(shot.shutter_speed)
-    )
+        return {}  # An older rawpy, or a date that it cannot convert.
+    return {
+        exif.ISO: shot.iso_speed,
+        exif.EXPOSURE_TIME: shot.shutter_speed,
+        exif.F_NUMBER: exif.positive(shot.aperture),
+        exif.FOCAL_LENGTH: exif.positive(shot.focal_length),
+        exif.TAKEN: shot.timestamp.year > 1970 and f"{shot.timestamp:%Y:%m:%d %H:%M:%S}",
+    }
 
 
 def _colour(raw: Any) -> dict[str, Any]:
     """What it takes to develop the mosaic."""
     return {
+        "colours": raw.color_desc.decode(),
         "white_balance": np.array(raw.camera_whitebalance),
         "daylight_balance": np.array(raw.daylight_whitebalance),
         "camera_to_srgb": np.array(raw.color_matrix, float),

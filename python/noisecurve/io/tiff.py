@@ -150,7 +150,14 @@ def _image(samples: Array, key: Any) -> Image:
     image = picture(
         samples, "tiff", alpha=alpha, channels=channels, largest=largest, icc=key.iccprofile
     )
-    image = replace(image, metadata={**image.metadata, **exif.metadata(tiff_tags.camera_tags(key))})
+    embedded = {**image.embedded, "premultiplied": EXTRASAMPLE.ASSOCALPHA in extras}
+    if all(0 < density < 2**31 for density in key.resolution):
+        embedded["resolution"] = {
+            "resolution": key.resolution,
+            "resolutionunit": key.resolutionunit,
+        }
+    metadata = {**image.metadata, **exif.metadata(tiff_tags.camera_tags(key))}
+    image = replace(image, metadata=metadata, embedded=embedded)
     return override(image, cfa=tiff_tags.cfa(key) if image.pixels.ndim == 2 else None)
 
 

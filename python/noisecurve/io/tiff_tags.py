@@ -15,6 +15,7 @@ from noisecurve.io.request import Request
 
 CFA_SHAPE, CFA_PATTERN = 33421, 33422
 DNG_VERSION, UNIQUE_MODEL, NOISE_PROFILE = 50706, 50708, 51041
+BLACK_SHAPE, BLACK_LEVEL, WHITE_LEVEL, ACTIVE_AREA = 50713, 50714, 50717, 50829
 SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 CFA_COLOURS = "RGBCMYW"
 
@@ -44,9 +45,20 @@ def camera_tags(page: Any) -> dict[int, Any]:
 
 def cfa(page: Any) -> Array | None:
     shape, pattern = page.tags.valueof(CFA_SHAPE), page.tags.valueof(CFA_PATTERN)
-    if page.photometric != PHOTOMETRIC.CFA or shape is None or pattern is None:
+    if shape is None or pattern is None:
         return None
     return np.reshape([CFA_COLOURS[colour] for colour in pattern], shape)
+
+
+def cfa_tags(pattern: Array | None) -> list[tuple[Any, ...]]:
+    if pattern is None:
+        return []
+    codes = [colour_code(name) for name in pattern.flat]
+    return [(CFA_SHAPE, "H", 2, pattern.shape), (CFA_PATTERN, "B", len(codes), codes)]
+
+
+def colour_code(name: str) -> int:
+    return CFA_COLOURS.index(name[0].replace("E", "C"))  # TIFF has no emerald.
 
 
 def check_directories(file: Any) -> None:

@@ -1,0 +1,182 @@
+"""One function per output format. `write` has checked that the format can hold the image."""
+
+import struct
+import zlib
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import PIL.Image
+import tifffile
+from PIL.TiffImagePlugin import IFDRational
+
+from noisecurve._types import Array
+from noisecurve.image import Image
+from noisecurve.io import exif, tiff_tags
+from noisecurve.io.fits import astropy_fits
+from noisecurve.io.picture import CMYK
+
+_PNG_HEADER_END = 33
+_LARGEST_JPEG_SEGMENT = 65533
+# Where an ICC profile names the colour space that it is for.
+_PROFILE_SPACE = slice(16, 20)
+_PHOTOMETRIC = {tuple("RGB"): "rgb", CMYK: "separated", tuple("Lab"): "icclab"}
+# Cards that describe the stored values, which Astropy writes anew.
+_STALE_CARDS = ("BZERO", "BSCALE", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+
+
+def png(path: Path, image: Image) -> None:
+    data = bytes(imagecodecs.png_encode(_samples(image), level=3))
+    icc = _profile(image)
+    chunks = {b"iCCP": icc and b"ICC\0\0" + zlib.compress(icc), b"eXIf": _exif_block(image)}
+    chunks |= image.embedded.get("png", {})
+    extra = b"".join(
+        struct.pack(f">I4s{len(body)}sI", len(body), name, body, zlib.crc32(name + body))
+        for name, body in chunks.items()
+        if body
+    )
+    path.write_bytes(data[:_PNG_HEADER_END] + extra + data[_PNG_HEADER_END:])
+
+
+def jpeg(path: Path, image: Image, quality: int) -> None:
+    block = b"Exif\0\0" + _exif_block(image)
+    if len(block) > _LARGEST_JPEG_SEGMENT:
+        block = b"Exif\0\0" + _exif_from_metadata(image)
+    _pillow(image).save(
+        path,
+        "JPEG",
+        quality=quality,
+        subsampling=0,
+        exif=block if len(block) > 6 else b"",
+        icc_profile=_profile(image),
+    )
+
+
+def webp(path: Path, image: Image) -> None:
+    icc = _profile(image) if image.pixels.ndim == 3 else b""  # WebP has no grey.
+    _pillow(image).save(
+        path, "WEBP", lossless=True, exact=True, method=2, exif=_exif_block(image), icc_profile=icc
+    )
+
+
+def tiff(path: Path, image: Image) -> None:
+    samples = _samples(image)
+    photometric = _PHOTOMETRIC.get(image.channels, "minisblack")
+    extras = ["unspecified"] * (samples.shape[2] - 1) if samples.ndim == 3 else []
+    if photometric != "minisblack":
+        extras = extras[len(image.channels) - 1 :]
+    if image.alpha is not None:
+        extras[-1] = "assocalpha" if image.embedded.get("premultiplied") else "unassalpha"
+    tifffile.imwrite(
+        path,
+        samples,
+        photometric=photometric,
+        planarconfig="contig" if samples.ndim == 3 else None,
+        extrasamples=extras or None,
+        compression="zlib",
+        compressionargs={"level": 1},
+        predictor=samples.dtype.kind == "u" and samples.itemsize <= 2,
+        iccprofile=_profile(image) or None,
+        bigtiff=samples.nbytes > 2**31,
+        metadata=None,
+        software="noisecurve",
+        extratags=[*camera_tags(image), *tiff_tags.cfa_tags(image.cfa)],
+        **image.embedded.get("resolution", {}),
+    )
+
+
+def pnm(path: Path, image: Image) -> None:
+    pixels = image.pixels
+    largest = np.iinfo(pixels.dtype).max
+    if image.white_level and (white := int(max(image.white_level))) >= pixels.max():
+        largest = min(largest, max(white, 1))
+    height, width = pixels.shape[:2]
+    header = f"P{5 if pixels.ndim == 2 else 6}\n{width} {height}\n{largest}\n".encode()
+    path.write_bytes(header + pixels.astype("u1" if largest < 256 else ">u2").tobytes())
+
+
+def npy(path: Path, image: Image) -> None:
+    with open(path, "wb") as file:
+        np.save(file, _samples(image))
+
+
+def fits(path: Path, image: Image) -> None:
+    astropy = astropy_fits()
+    header = image.embedded["fits"].copy(strip=True) if "fits" in image.embedded else None
+    header = header or astropy.Header()
+    for name in _STALE_CARDS:
+        header.remove(name, ignore_missing=True)
+    if image.cfa is not None and "BAYERPAT" not in header:
+        header["BAYERPAT"] = "".join(name[0] for name in image.cfa.flat)
+        header["ROWORDER"] = "TOP-DOWN"
+    pixels = image.pixels if image.pixels.ndim == 2 else np.moveaxis(image.pixels, 2, 0)
+    pixels = pixels.astype(np.float32) if pixels.dtype == np.float16 else pixels
+    unit = astropy.PrimaryHDU(pixels, header)
+    if "BLANK" in image.embedded.get("fits", ()) and pixels.dtype.kind in "iu":
+        unit.header["BLANK"] = image.embedded["fits"]["BLANK"]
+    unit.writeto(path, output_verify="silentfix+ignore", overwrite=True)
+
+
+def camera_tags(image: Image) -> list[tuple[Any, ...]]:
+    """The metadata as tifffile's `extratags`."""
+    tags: list[tuple[Any, ...]] = []
+    for code, value in _exif_values(image).items():
+        if isinstance(value, str):
+            tags.append((code, "s", 0, value.encode("ascii", "replace")))
+        elif isinstance(value, IFDRational):
+            tags.append((code, "2I", 1, (value.numerator, value.denominator)))
+        else:
+            tags.append((code, "H", 1, value))
+    return tags
+
+
+def _exif_values(image: Image) -> dict[int, Any]:
+    metadata = image.metadata
+    values = {
+        exif.MAKE: metadata.get("make"),
+        exif.MODEL: metadata.get("model"),
+        exif.ORIENTATION: metadata.get("orientation"),
+        exif.ISO: min(int(metadata.get("iso") or 0), 65535),
+        exif.EXPOSURE_TIME: metadata.get("exposure_time"),
+        **image.embedded.get("shot", {}),
+    }
+    return {
+        code: IFDRational(Fraction(value).limit_denominator(2**31 // int(value + 1024)))
+        if code in exif.RATIONALS
+        else value
+        for code, value in values.items()
+        if value
+    }
+
+
+def _exif_block(image: Image) -> bytes:
+    return image.embedded.get("exif") or _exif_from_metadata(image)
+
+
+def _exif_from_metadata(image: Image) -> bytes:
+    values = _exif_values(image)
+    block = PIL.Image.Exif()
+    block.update({code: value for code, value in values.items() if code < exif.EXPOSURE_TIME})
+    if settings := {code: value for code, value in values.items() if code not in block}:
+        block[exif.EXIF_IFD] = settings
+    return block.tobytes().removeprefix(b"Exif\0\0") if values else b""
+
+
+def _profile(image: Image) -> bytes:
+    """The ICC profile, unless it is for other channels: a palette may have turned out grey."""
+    profile = image.embedded.get("icc", b"")
+    return b"" if image.pixels.ndim == 2 and profile[_PROFILE_SPACE] == b"RGB " else profile
+
+
+def _samples(image: Image) -> Array:
+    pixels = image.pixels if image.alpha is None else np.dstack([image.pixels, image.alpha])
+    return np.ascontiguousarray(pixels, image.pixels.dtype.newbyteorder("="))
+
+
+def _pillow(image: Image) -> PIL.Image.Image:
+    samples = _samples(image)
+    if image.channels == CMYK:
+        return PIL.Image.frombytes("CMYK", samples.shape[1::-1], samples.tobytes())
+    return PIL.Image.fromarray(samples)

@@ -1,0 +1,136 @@
+"""Writing an image in the format that a path's suffix names."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve._atomic import atomic_path
+from noisecurve._plane import real_array
+from noisecurve._types import Array, PathLike
+from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.image import Image, from_array
+from noisecurve.io import dng, encoders
+from noisecurve.io.fits import astropy_fits
+from noisecurve.io.picture import CMYK
+
+
+@dataclass(frozen=True)
+class _Format:
+    name: str
+    encode: Callable[..., None]
+    bits: int | None = None  # of unsigned integers; None where any type can be stored
+    colours: tuple[int, ...] = ()  # the numbers of channels; empty for any
+    alpha: bool = True
+    longest_side: int = 2**31 - 1
+
+
+_FORMATS = {
+    ".png": _Format("PNG", encoders.png, 16, (1, 3)),
+    ".webp": _Format("WebP", encoders.webp, 8, (1, 3), longest_side=16383),
+    ".npy": _Format(".npy", encoders.npy),
+    ".dng": _Format("DNG", dng.encode, 16, (1, 3), alpha=False),
+    **dict.fromkeys((".tif", ".tiff"), _Format("TIFF", encoders.tiff)),
+    **dict.fromkeys((".jpg", ".jpeg"), _Format("JPEG", encoders.jpeg, 8, (1, 3), False, 65500)),
+    **dict.fromkeys((".fits", ".fit", ".fts"), _Format("FITS", encoders.fits, alpha=False)),
+    **dict.fromkeys((".pgm", ".ppm", ".pnm"), _Format("PGM/PPM", encoders.pnm, 16, (1, 3), False)),
+}
+
+
+def write_image(
+    path: PathLike, image: Image | ArrayLike, *, like: Image | None = None, quality: int = 95
+) -> None:
+    """Writes `image` whole or not at all, as PNG, TIFF, JPEG, WebP, PGM/PPM, .npy, FITS or DNG.
+
+    Values are stored as they are, and a mosaic stays one (see `develop`). Only JPEG is lossy, at
+    `quality`. Sixteen bits are scaled to eight, with a warning, for a format that has no more.
+
+    `like` is the image that these pixels were made from. They are rounded to its type, and take
+    its alpha, pattern, levels, orientation, EXIF and colour profile.
+    """
+    quality = _checks.integer("quality", quality, 1, 100)
+    image = _dressed(image, like)
+    check_writable(path, image)
+    target = _format(path)
+    if image.alpha is not None and not target.alpha:
+        image = replace(image, alpha=None)  # It is opaque throughout.
+    if target.bits == 8 and image.pixels.itemsize > 1:
+        image = _in_eight_bits(image, target)
+    with atomic_path(path) as temporary:
+        target.encode(temporary, image, **({"quality": quality} if target.name == "JPEG" else {}))
+
+
+def check_writable(path: PathLike, like: Image | None = None) -> None:
+    """Raises now what writing an image such as `like` to `path` would raise after a long job."""
+    target = _format(path)
+    if os.path.isdir(path):
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    if not os.access(folder, os.W_OK) or (os.path.exists(path) and not os.access(path, os.W_OK)):
+        raise PermissionError(f"cannot write {path}: it or its folder is read-only")
+    if target.name == "FITS":
+        astropy_fits()
+    if like is not None and (misfit := _misfit(like, target)):
+        raise InputError(f"cannot write {path}: {target.name} cannot hold {misfit}; use .tif")
+
+
+def _format(path: PathLike) -> _Format:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"cannot write {path}: its name must end in {', '.join(sorted(_FORMATS))}")
+    return _FORMATS[suffix]
+
+
+def _misfit(image: Image, target: _Format) -> str | None:
+    pixels = image.pixels
+    if target.bits and (pixels.dtype.kind != "u" or pixels.itemsize > 2):
+        return f"{pixels.dtype.name} values"
+    usual = pixels.ndim == 2 or image.channels not in (tuple("YUV"), tuple("Lab"))
+    count = 1 if pixels.ndim == 2 else pixels.shape[2]
+    inks = target.name == "JPEG" and image.channels == CMYK
+    if target.colours and not inks and not (usual and count in target.colours):
+        return f"the channels {', '.join(image.channels)}"
+    if not target.alpha and image.alpha is not None and image.alpha.min() < _opaque(image.alpha):
+        return "transparency"
+    if max(pixels.shape[:2]) > target.longest_side:
+        return f"a side of more than {target.longest_side} pixels"
+    return None
+
+
+def _opaque(alpha: Array) -> float:
+    return 1.0 if alpha.dtype.kind == "f" else np.iinfo(alpha.dtype).max
+
+
+def _dressed(image: Image | ArrayLike, like: Image | None) -> Image:
+    if like is None and isinstance(image, Image):
+        return image
+    pixels = image.pixels if isinstance(image, Image) else real_array(image)
+    if like is None:
+        pixels = pixels.astype(np.uint8) * 255 if pixels.dtype == bool else pixels
+        return from_array(pixels, channel_axis=2 if pixels.ndim == 3 else None)
+    if pixels.shape != like.pixels.shape:
+        raise InputError(f"the pixels have shape {pixels.shape}, but like has {like.pixels.shape}")
+    dtype = like.pixels.dtype
+    if dtype.kind in "iu" and pixels.dtype != dtype:
+        limits = np.iinfo(dtype)
+        pixels = np.clip(np.rint(np.nan_to_num(pixels.astype(float))), limits.min, limits.max)
+    return replace(like, pixels=pixels.astype(dtype, copy=False))
+
+
+def _in_eight_bits(image: Image, target: _Format) -> Image:
+    def scaled(values: Array, top: float) -> Array:
+        return np.rint(np.minimum(values * np.float32(255 / top), 255)).astype(np.uint8)
+
+    message = f"{target.name} holds 8 bits, so the image was scaled down: .png or .tif keeps all"
+    emit([NoiseWarning("depth-reduced", message)])
+    return replace(
+        image,
+        pixels=scaled(image.pixels, max(image.white_level or (_opaque(image.pixels),))),
+        alpha=None if image.alpha is None else scaled(image.alpha, _opaque(image.alpha)),
+    )
