@@ -1,46 +1,26 @@
-#include "kernels/block_dct.hpp"
-
-#include "bindings/common.hpp"
+#include "bindings/blocks.hpp"
 
 namespace noisecurve::bindings {
 namespace {
 
-void check_size(const Plane& plane, int size) {
-  require(size >= 1 && size <= 64, "the block size must be from 1 to 64");
-  require(size <= plane.rows && size <= plane.cols, "the plane is smaller than one block");
-}
-
 Array<float> on_grid(const Plane& plane, int size, int stride, int threads) {
-  check_size(plane, size);
-  require(stride >= 1, "the stride must be at least 1");
-  Array<float> blocks({block_count(plane.rows, size, stride), block_count(plane.cols, size, stride),
-                       Index{size}, Index{size}});
-  float* out = blocks.mutable_data();
-  {
-    py::gil_scoped_release release;
-    block_dct(plane, size, stride, threads, out);
-  }
-  return blocks;
+  const auto grid = block_grid(plane, size, stride);
+  return computed<float>({grid[0], grid[1], size, size},
+                         [&](float* out) { block_dct(plane, size, stride, threads, out); });
 }
 
 Array<float> at_positions(const Plane& plane, int size, const Array<std::int64_t>& positions,
                           int threads) {
-  check_size(plane, size);
+  const auto grid = block_grid(plane, size);
   require(positions.ndim() == 2 && positions.shape(1) == 2, "positions must have shape (N, 2)");
   const Index count = positions.shape(0);
   const std::int64_t* corners = positions.data();
   bool inside = true;
-  for (Index k = 0; k < 2 * count; ++k) {
-    inside &= corners[k] >= 0 && corners[k] <= (k % 2 ? plane.cols : plane.rows) - size;
-  }
+  for (Index k = 0; k < 2 * count; ++k) inside &= corners[k] >= 0 && corners[k] < grid[k % 2];
   require(inside, "every block must lie inside the plane");
-  Array<float> blocks({count, Index{size}, Index{size}});
-  float* out = blocks.mutable_data();
-  {
-    py::gil_scoped_release release;
+  return computed<float>({count, size, size}, [&](float* out) {
     block_dct_at(plane, size, corners, count, threads, out);
-  }
-  return blocks;
+  });
 }
 
 const Topic topic([](py::module_& module) {

@@ -35,6 +35,23 @@ def block_dct_at(
 def binned_mad(
     values: NDArray[np.floating], bins: NDArray[np.integer], bin_count: int, threads: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+def nearest_pmse(
+    plane: Plane, size: int, inner: int, outer: int, threads: int
+) -> NDArray[np.float32]: ...
+def block_means(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...
+def best_matched_blocks(
+    plane: Plane,
+    size: int,
+    inner: int,
+    outer: int,
+    edges: list[float],
+    share: float,
+    least: int,
+    threads: int,
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
+def smoothest_blocks(
+    plane: Plane, size: int, cutoff: int, edges: list[float], share: float, least: int, threads: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
 
 # Calibration
 

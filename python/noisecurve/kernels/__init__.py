@@ -2,8 +2,10 @@
 
 from noisecurve.kernels._dct import block_dct
 from noisecurve.kernels._mad import binned_mad
+from noisecurve.kernels._pmse import nearest_pmse
 
 __all__ = [
     "binned_mad",
     "block_dct",
+    "nearest_pmse",
 ]

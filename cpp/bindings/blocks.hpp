@@ -1,0 +1,17 @@
+// What the bindings of kernels on a plane's blocks share.
+#pragma once
+
+#include "bindings/common.hpp"
+#include "kernels/block_dct.hpp"
+
+namespace noisecurve::bindings {
+
+// How many blocks fit down and across; at least one.
+inline std::vector<Index> block_grid(const Plane& plane, int size, int stride = 1) {
+  require(size >= 1 && size <= 64, "the block size must be from 1 to 64");
+  require(size <= plane.rows && size <= plane.cols, "the plane is smaller than one block");
+  require(stride >= 1, "the stride must be at least 1");
+  return {block_count(plane.rows, size, stride), block_count(plane.cols, size, stride)};
+}
+
+}  // namespace noisecurve::bindings

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from noisecurve import InputError, _core
+from noisecurve._plane import Plane
+from noisecurve.kernels import nearest_pmse
+from reference import blocks as reference
+
+
+def scene(shape, sigma=3.0):
+    """Noise on a ramp, with an edge and a missing pixel."""
+    rng = np.random.default_rng(shape)
+    plane = rng.normal(np.linspace(100, 160, shape[1]), sigma, shape).round()
+    plane[: shape[0] // 3] += 900
+    plane[shape[0] // 2, shape[1] // 2] = np.nan
+    return plane.astype(np.float32)
+
+
+def assert_lowest_in_bins(found, plane, size, scores, edges, share):
+    blocks, bins, kept, totals = found
+    means = _core.block_means(Plane(plane), size, 1, 1).ravel()
+    labels = np.where(np.isnan(means), -1, np.searchsorted(edges, means, "right"))
+    np.testing.assert_array_equal(bins, labels[blocks])
+    np.testing.assert_allclose(kept, scores.ravel()[blocks], rtol=1e-3, atol=1e-2)
+    assert np.unique(blocks).size == blocks.size
+    for label, total in enumerate(totals):
+        members = np.sort(scores.ravel()[labels == label])
+        assert total == members.size
+        expected = members[np.isfinite(members)][: max(5, int(share * total + 0.5))]
+        np.testing.assert_allclose(np.sort(kept[bins == label]), expected, rtol=1e-3, atol=1e-2)
+
+
+@settings(max_examples=15)
+@given(
+    size=st.sampled_from([2, 4, 4, 5, 8]),
+    shape=st.tuples(st.integers(8, 30), st.integers(8, 40)),
+    inner=st.integers(1, 6),
+    span=st.integers(0, 4),
+)
+def test_nearest_matches_a_plain_search(simd_level, size, shape, inner, span):
+    plane, radii = scene(shape), (inner, inner + span)
+    expected = reference.nearest_pmse(plane, size, radii)
+    np.testing.assert_allclose(
+        nearest_pmse(plane, size, radii=radii), expected, rtol=1e-3, atol=0.1
+    )
+
+
+@pytest.mark.parametrize(("shape", "radii"), [((112, 150), (16, 17)), ((36, 40), (4, 14))])
+def test_nearest_reaches_across_tiles_on_any_threads(simd_level, shape, radii):
+    plane = scene(shape)
+    found = nearest_pmse(plane, 4, radii=radii, threads=1)
+    np.testing.assert_allclose(found, reference.nearest_pmse(plane, 4, radii), rtol=1e-3)
+    np.testing.assert_array_equal(found, nearest_pmse(plane, 4, radii=radii, threads=3))
+
+
+def test_nearest_is_in_the_units_stored(rng):
+    plane = rng.normal(size=(30, 30))
+    scaled = nearest_pmse(1e6 + 1e-3 * plane, 4)
+    np.testing.assert_allclose(scaled, 1e-6 * nearest_pmse(plane, 4), rtol=1e-4)
+
+
+@pytest.mark.parametrize("radii", [4, (0, 3), (5, 4), (4, 65), (1, 2, 3)])
+def test_bad_radii_are_named(radii):
+    with pytest.raises(InputError, match="radi"):
+        nearest_pmse(np.zeros((30, 30)), 4, radii=radii)
+
+
+@settings(max_examples=12)
+@given(
+    size=st.sampled_from([4, 8, 4, 8, 3]),
+    shape=st.sampled_from([(110, 230), (20, 400), (61, 189), (9, 9), (100, 30)]),
+    radii=st.sampled_from([(4, 14), (8, 14), (1, 2), (17, 19)]),
+    share=st.sampled_from([0.005, 0.1, 1.0]),
+    sigma=st.sampled_from([3.0, 0.2]),
+)
+def test_early_rejection_loses_no_match(simd_level, size, shape, radii, share, sigma):
+    plane, edges = scene(shape, sigma), [115.0, 130.0, 130.001, 1030.0]
+    found, again = (
+        _core.best_matched_blocks(Plane(plane), size, *radii, edges, share, 5, threads)
+        for threads in (1, 3)
+    )
+    assert_lowest_in_bins(found, plane, size, nearest_pmse(plane, size, radii=radii), edges, share)
+    for first, second in zip(found, again, strict=True):
+        np.testing.assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize(("size", "edges"), [(4, []), (7, [130.0]), (8, [120.0, 500.0])])
+def test_smoothest_blocks_have_the_least_low_frequency_energy(simd_level, size, edges):
+    plane = scene((45, 280))
+    coefficients = reference.block_dct(plane, size)
+    order = np.add.outer(range(size), range(size))
+    energy = (coefficients[..., (order > 0) & (order <= size)] ** 2).sum(axis=-1)
+    found = _core.smoothest_blocks(Plane(plane), size, size + 1, edges, 0.02, 5, 2)
+    assert_lowest_in_bins(found, plane, size, energy, edges, 0.02)
+    means = _core.block_means(Plane(plane), size, 3, 2)
+    np.testing.assert_allclose(means, coefficients[::3, ::3, 0, 0] / size, rtol=1e-6)
