@@ -23,7 +23,7 @@ _LAZY_FUNCTIONS = {
     "informative_map": "estimators.informative",
     "read": "io",
 }
-_LAZY_MODULES = ("batch", "kernels", "simulate")
+_LAZY_MODULES = ("batch", "export", "kernels", "simulate")
 
 __all__ = [
     "Image",

@@ -75,10 +75,18 @@ def to_model(
         method=method,
         options=options,
         correlations=measurement.correlations,
-        metadata=image.metadata,
+        metadata={**image.metadata, **_layout(image)},
         details=measurement.details,
         warnings=[*image.warnings, *measurement.warnings, *doubts],
     )
+
+
+def _layout(image: Image) -> dict[str, Any]:
+    """What sampling and the exports need to know of the image."""
+    layout: dict[str, Any] = {"shape": list(image.pixels.shape[:2])}
+    if image.cfa is not None:
+        layout["cfa"] = ["".join(row) for row in image.cfa.astype("U1")]
+    return layout
 
 
 def channel_list(names: Sequence[str]) -> str:

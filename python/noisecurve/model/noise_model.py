@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from noisecurve import _checks
 from noisecurve._plane import real_array
-from noisecurve._types import ChannelKey, Floats, PathLike
+from noisecurve._random import Rng, generator
+from noisecurve._types import Array, ChannelKey, Floats, PathLike
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.model.channel import ChannelNoise
@@ -17,6 +18,9 @@ from noisecurve.model.fitting import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from noisecurve.image import Cfa
+    from noisecurve.sources import OneSource
 
 _HIGHEST_DEGREE = 10
 _COARSEST_SCALE = 16
@@ -145,6 +149,73 @@ class NoiseModel:
         """The share of pixels found hot or dead, and left out; NaN if none were looked for."""
         rate = self._channel(channel).defect_rate
         return np.nan if rate is None else rate
+
+    def sample(
+        self,
+        clean: "OneSource",
+        rng: Rng = None,
+        *,
+        channel: ChannelKey = None,
+        channel_axis: int | None = None,
+        cfa: "Cfa" = None,
+    ) -> Array:
+        """`clean` plus Gaussian noise with the model's curve, spectrum and channel correlation.
+
+        The result is neither rounded nor clipped: float32, or float64 if `clean` needs that.
+
+        Parameters
+        ----------
+        clean : an array, an `Image` or a path, in the model's units.
+        rng : a NumPy generator, a seed, or None for fresh entropy.
+        channel : says that the array is that one channel.
+        channel_axis, cfa : as in `estimate`.
+        """
+        from noisecurve.model import layout, sampling
+
+        pixels, sites = layout.lay_out(self, clean, channel, channel_axis, cfa)
+        return sampling.add_noise(self, pixels, sites, generator(rng))
+
+    def stabilize(
+        self,
+        x: "OneSource",
+        *,
+        channel: ChannelKey = None,
+        channel_axis: int | None = None,
+        cfa: "Cfa" = None,
+    ) -> Array:
+        """Maps intensities so that their noise has a variance of one. Arguments as in `sample`."""
+        from noisecurve.model import layout, stabilizing
+
+        return stabilizing.stabilize(self, *layout.lay_out(self, x, channel, channel_axis, cfa))
+
+    def unstabilize(
+        self,
+        y: "OneSource",
+        *,
+        unbiased: bool = True,
+        channel: ChannelKey = None,
+        channel_axis: int | None = None,
+        cfa: "Cfa" = None,
+    ) -> Array:
+        """Maps stabilised values back to intensities.
+
+        The default is for values that were denoised or averaged, whose mean the transform has
+        shifted. `unbiased=False` undoes `stabilize` exactly.
+        """
+        from noisecurve.model import layout, stabilizing
+
+        values, sites = layout.lay_out(self, y, channel, channel_axis, cfa)
+        return stabilizing.unstabilize(self, values, sites, unbiased)
+
+    def export(self, target: str, path: PathLike, **options: Any) -> None:
+        """Writes the model for another program, atomically.
+
+        `target` is "csv", "dng", "darktable", "av1", "bm3d" or "vst". The `write` function of the
+        module of that name in `noisecurve.export` describes its options.
+        """
+        from noisecurve.export import targets
+
+        targets.write(self, target, path, options)
 
     def save(self, path: PathLike) -> None:
         """Writes the model as JSON, atomically."""

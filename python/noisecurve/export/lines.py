@@ -1,0 +1,71 @@
+"""A sensor's noise as raw converters take it: a straight line per colour, on data from 0 to 1."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from noisecurve import _checks
+from noisecurve._types import Floats
+from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.fitting import Fit
+
+if TYPE_CHECKING:
+    from noisecurve.model.noise_model import NoiseModel
+
+# Readers divide by the slope, so a flat line gets this share of its constant as one.
+_FLATTEST = 1e-6
+
+
+def colour_lines(
+    model: "NoiseModel", white_level: float | None
+) -> tuple[dict[str, tuple[float, float]], list[NoiseWarning]]:
+    """The slope and constant of each colour's variance, and the reasons to doubt them."""
+    if any(noise.curve.axis != noise.name for noise in model._noise):
+        raise InputError(
+            f"this target describes a sensor's colours, not channels {', '.join(model.channels)}"
+        )
+    colours: dict[str, list[ChannelNoise]] = {}
+    for noise in model._noise:
+        is_site = len(noise.name) == 2 and noise.name[1] in "1234" and "C0" not in model.channels
+        colours.setdefault(noise.name[0] if is_site else noise.name, []).append(noise)
+    lines, doubts = {}, []
+    for colour, sites in colours.items():
+        span = _span(sites, white_level)
+        fits = [_line(noise) for noise in sites]
+        doubts += [doubt for fit in fits for doubt in fit.warnings]
+        constant, gain = np.mean([_non_negative(fit) for fit in fits], axis=0).tolist()
+        if not (constant or gain):
+            raise InputError("a model without noise has no profile")
+        lines[colour] = max(gain / span, _FLATTEST * constant / span**2), constant / span**2
+    if any(doubt.code == "correlated-noise" for doubt in model.warnings) or (
+        model.method == "auto" and any(noise.spectra for noise in model._noise)
+    ):
+        message = "this target assumes white noise, as in a raw file, and the model's is correlated"
+        doubts.append(NoiseWarning("correlated-noise", message))
+    return lines, doubts
+
+
+def _line(noise: ChannelNoise) -> Fit:
+    if noise.formula is None or not any(noise.formula[2:]):
+        return noise.fit(1)
+    message = "this target has no place for the model's quadratic term, which was left out"
+    doubt = NoiseWarning("export-partial", message)
+    return Fit(np.array(noise.formula[:2]), np.zeros((2, 2)), warnings=(doubt,))
+
+
+def _span(sites: list[ChannelNoise], white_level: float | None) -> float:
+    white = sites[0].white_level if white_level is None else white_level
+    if white is None:
+        raise InputError("this target needs the data's white level: pass white_level=")
+    black = max(noise.black_level or 0.0 for noise in sites)
+    return _checks.number("white_level", white, black, above=True) - black
+
+
+def _non_negative(fit: Fit) -> Floats:
+    """The likeliest line whose coefficients are both zero or more."""
+    lowest = int(np.argmin(fit.coefficients))
+    if fit.coefficients[lowest] >= 0:
+        return fit.coefficients
+    pull = fit.covariance[lowest] / fit.covariance[lowest, lowest]
+    return np.maximum(fit.coefficients - pull * fit.coefficients[lowest], 0)

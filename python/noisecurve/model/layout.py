@@ -1,0 +1,90 @@
+"""Which of a model's channels each pixel of a caller's image belongs to."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from noisecurve._plane import real_array
+from noisecurve._types import Array, ChannelKey
+from noisecurve.errors import InputError
+from noisecurve.image import Cfa, Image
+from noisecurve.sources import OneSource, is_path, one_image
+
+if TYPE_CHECKING:
+    from noisecurve.model.noise_model import NoiseModel
+
+
+@dataclass(frozen=True)
+class Site:
+    """`pixels[where]` belongs to the model's channel of that index."""
+
+    where: tuple[Any, ...]
+    channel: int
+
+
+def lay_out(
+    model: "NoiseModel",
+    source: OneSource,
+    channel: ChannelKey,
+    channel_axis: int | None,
+    cfa: Cfa,
+) -> tuple[Array, list[Site]]:
+    """The pixels, with the axes that the caller gave them, and the sites that cover them.
+
+    An array of one channel, or for a model of one channel, may have any shape. A 2-D array
+    is otherwise a mosaic like the one measured.
+    """
+    is_array = not (is_path(source) or isinstance(source, Image))
+    if is_array:
+        source = pixels = real_array(source)  # type: ignore[arg-type]
+        if cfa is None and channel is None and pixels.ndim == 2:
+            cfa = model.metadata.get("cfa")
+    plain = is_array and channel_axis is None and cfa is None
+    if channel is not None:
+        if not plain:
+            raise InputError("channel= is for an array of one channel, without channel_axis or cfa")
+        return pixels, [Site((...,), model._noise.index(model._channel(channel)))]
+    if plain and len(model.channels) == 1 and not _is_colour(pixels):
+        return pixels, [Site((...,), 0)]
+    if plain and pixels.ndim < 3:
+        raise InputError(
+            f"the model has channels {', '.join(model.channels)}, and an array of shape "
+            f"{pixels.shape} has one: pass cfa= for a mosaic, or channel="
+        )
+    if plain and pixels.ndim == 3 and pixels.shape[2] == len(model.channels):
+        channel_axis = 2
+    image = one_image(source, channel_axis=channel_axis, cfa=cfa)
+    if not is_array:
+        pixels = image.pixels
+    if is_array and cfa is None and len(image.channels) == len(model.channels):
+        # An array's channels have no names of their own.
+        indices = list(range(len(model.channels)))
+    else:
+        indices = [model._noise.index(noise) for noise in model._for_channels(image.channels)]
+    return pixels, _sites(image, indices, pixels.ndim, channel_axis if is_array else None)
+
+
+def float_type(pixels: Array) -> np.dtype[Any]:
+    """float32, unless the pixels hold more than that can."""
+    return np.promote_types(pixels.dtype, np.float32)
+
+
+def _is_colour(pixels: Array) -> bool:
+    return pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4)
+
+
+def _sites(image: Image, indices: list[int], dimensions: int, axis: int | None) -> list[Site]:
+    before = (slice(None),) * ((-1 if axis is None else axis) % 3)
+    if image.cfa is None:
+        if dimensions == 2:
+            return [Site((...,), indices[0])]
+        return [Site((*before, plane), index) for plane, index in enumerate(indices)]
+    rows, cols = image.cfa.shape
+    sites = []
+    for (row, col), name in np.ndenumerate(image.cfa):
+        where: list[Any] = [slice(row, None, rows), slice(col, None, cols)]
+        if dimensions == 3:
+            where.insert(len(before), 0)
+        sites.append(Site(tuple(where), indices[image.channels.index(name)]))
+    return sites
