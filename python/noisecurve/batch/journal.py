@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from noisecurve._atomic import atomic_path
 from noisecurve._types import PathLike
@@ -56,6 +56,7 @@ class Journal:
         self._done: dict[str, Stamp] = {}
         self._by_name: dict[str, str] = {}
         self._files = ExitStack()
+        self._lines: BinaryIO
         if self._table and _has_content(self._table):
             with open(self._table, "rb") as file:
                 ours = file.read(len(CSV_HEADER)) == CSV_HEADER.encode()

@@ -67,10 +67,10 @@ def estimate_many(
     mask = None if mask is None else np.asarray(mask)
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
     task = Task(method, method_options, overrides)
-    return start(_files(paths), task, client, output, progress, threads)
+    return start(files_of(paths), task, client, output, progress, threads)
 
 
-def _files(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+def files_of(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
     """Folders and patterns expanded. Anything else stands, to be measured or to fail."""
     files: list[PathLike] = []
     for path in paths if isinstance(paths, Iterable) and not is_path(paths) else [paths]:

@@ -14,6 +14,7 @@ from noisecurve.cli.calibrate import calibrate
 from noisecurve.cli.demo import demo
 from noisecurve.cli.estimate import estimate
 from noisecurve.cli.plot import plot
+from noisecurve.cli.simulate import simulate
 from noisecurve.errors import InputError, NoiseWarning, one_line
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
@@ -30,7 +31,7 @@ Examples:
 
 
 @click.group(
-    commands=[calibrate, demo, estimate, plot],
+    commands=[calibrate, demo, estimate, plot, simulate],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -4,7 +4,8 @@ import ast
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -68,7 +69,7 @@ def _level(text: str) -> Level:
     return values[0] if len(values) == 1 else values
 
 
-def _cfa(text: str) -> str:
+def cfa(text: str) -> str:
     _mosaic.parse(text)
     return text
 
@@ -87,24 +88,37 @@ def _assignments(texts: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def check_method(method: str, options: dict[str, Any]) -> None:
+def assignment_flag(description: str) -> Decorator:
+    return click.option(
+        "-O",
+        "--option",
+        "options",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=parsed(_assignments),
+        help=description,
+    )
+
+
+@contextmanager
+def as_usage() -> Iterator[None]:
+    """For library calls whose only inputs are flags."""
     try:
-        method_settings(method, options)
+        yield
     except InputError as error:
         raise click.UsageError(str(error)) from error
+
+
+def check_method(method: str, options: dict[str, Any]) -> None:
+    with as_usage():
+        method_settings(method, options)
 
 
 method_flag = click.option(
     "-m", "--method", type=click.Choice(list(METHODS)), default="auto", show_default=True
 )
-method_options = click.option(
-    "-O",
-    "--option",
-    "options",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=parsed(_assignments),
-    help="A parameter of the method, as in Python: -O radii=4,14. May be repeated.",
+method_options = assignment_flag(
+    "A parameter of the method, as in Python: -O radii=4,14. May be repeated."
 )
 
 
@@ -154,7 +168,7 @@ reading_flags = bundle(
         click.option(
             "--cfa",
             metavar="PATTERN",
-            callback=parsed(_cfa),
+            callback=parsed(cfa),
             help="The colour filter pattern of a mosaic, such as RGGB.",
         ),
         click.option(

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -37,7 +38,6 @@ def model_figure(
     quantity: str = "auto",
     scale: int = 0,
     title: str | None = None,
-    truth: NoiseModel | None = None,
 ) -> Figure:
     """See `NoiseModel.plot`. A title of "" leaves the heading out."""
     _checks.choice("kind", kind, KINDS)
@@ -54,8 +54,7 @@ def model_figure(
     figure, curve_axes, band_axes, map_axes = _layout(kind, len(shown))
     limits = curves.intensity_limits(noises)
     for axes, figures, colour in zip(curve_axes, shown, colours, strict=False):
-        exact = truth and truth._channel(figures.noise.name)
-        curves.draw_curve(axes, figures, colour, limits, quantity, exact)
+        curves.draw_curve(axes, figures, colour, limits, quantity)
     for axes, noise, colour in zip(band_axes, noises, colours, strict=False):
         spectra.draw_bands(axes, noise, colour, scale)
         if not curve_axes:
@@ -104,14 +103,14 @@ def _layout(kind: str, count: int) -> tuple[Figure, list[Axes], list[Axes], list
 
 def add_legend(figure: Figure, panels: Sequence[Axes], entry_width: float = 1.5) -> None:
     """One legend for all the panels; `entry_width` is in inches."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in reversed(panels):
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.legend(
-            entries.values(),
-            entries.keys(),
+            list(entries.values()),
+            list(entries),
             loc="outside lower center",
             ncols=min(len(entries), int(figure.get_figwidth() / entry_width)),
             frameon=False,

@@ -33,7 +33,7 @@ def model_page(model: NoiseModel, title: str, command: str, image: Image | None)
         _header(title, capture(model.metadata), f"method {model.method}"),
         _section("Noise", _figures(found), _note(f"{found.note} {_UNITS}")),
         _section("Warnings", _warnings(found) or "None."),
-        image and _section("Image", _pictures(image)),
+        _section("Image", _pictures(image)) if image else None,
         _section("Noise against intensity", picture(curves, "png", "Noise curves, and their fit")),
         _section(
             "Noise against frequency",
