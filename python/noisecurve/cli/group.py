@@ -13,6 +13,7 @@ from noisecurve.cli import console
 from noisecurve.cli.calibrate import calibrate
 from noisecurve.cli.demo import demo
 from noisecurve.cli.estimate import estimate
+from noisecurve.cli.export import export
 from noisecurve.cli.plot import plot
 from noisecurve.cli.simulate import simulate
 from noisecurve.errors import InputError, NoiseWarning, one_line
@@ -31,7 +32,7 @@ Examples:
 
 
 @click.group(
-    commands=[calibrate, demo, estimate, plot, simulate],
+    commands=[calibrate, demo, estimate, export, plot, simulate],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

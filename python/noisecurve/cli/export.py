@@ -1,0 +1,88 @@
+"""`noisecurve export`."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from noisecurve.cli import console, files
+from noisecurve.cli.options import assignment_flag
+from noisecurve.cli.results import is_saved_model, model_of
+from noisecurve.export import darktable_profile
+from noisecurve.export.targets import TARGETS, options_of
+from noisecurve.io import sniff
+from noisecurve.io.listing import image_paths
+
+_EXAMPLES = """\b
+Examples:
+  noisecurve export model.json --to csv -o bins.csv
+  noisecurve export photo.NEF --to dng
+  noisecurve export raws/ --to darktable -o noiseprofiles.json
+  noisecurve export clip.json --to av1 -o grain.tbl -O full_range=true
+  noisecurve export model.json --to bm3d -o psd.npy -O shape=512,512
+"""
+_FOLDER_OPTIONS = ("maker", "camera", "threads")
+
+
+class _Export(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        def described(target: str) -> str:
+            suffix, content = TARGETS[target]
+            names = ", ".join(options_of(target))
+            return f"{content} ({suffix})" + f". Options: {names}" * bool(names)
+
+        with formatter.section("Targets"):
+            formatter.write_dl([(target, described(target)) for target in TARGETS])
+        super().format_epilog(ctx, formatter)
+
+
+@click.command(cls=_Export, epilog=_EXAMPLES, no_args_is_help=True)
+@click.argument("sources", nargs=-1, required=True, type=files.PATH)
+@click.option("-t", "--to", "target", required=True, type=click.Choice(list(TARGETS)))
+@click.option("-o", "--output", type=files.PATH, help="The file to write.  [default: stdout]")
+@assignment_flag("An option of the target, as in Python: -O iso=800. May be repeated.")
+def export(
+    sources: tuple[Path, ...], target: str, output: Path | None, options: dict[str, Any]
+) -> None:
+    """Write a model for another program.
+
+    SOURCES is a saved model, or images, which are measured and pooled. For darktable it may be a
+    folder of raws, which gives a profile for each camera and ISO.
+    """
+    paths = image_paths(sources)
+    if len(paths) > 1 and any(map(is_saved_model, paths)):
+        raise click.UsageError("Give one saved model, or images.")
+    by_iso = target == "darktable" and paths != [sources[0]]
+    _check(target, output, options, _FOLDER_OPTIONS if by_iso else tuple(options_of(target)))
+    files.check_outputs([output], paths)
+    with tempfile.TemporaryDirectory() as folder:
+        path = output or Path(folder, target + TARGETS[target][0])
+        if by_iso:
+            models = darktable_profile(paths, path, progress=True, **options)
+            for (maker, camera, iso), model in models.items():
+                console.tell(f"{maker} {camera}, ISO {iso}: from {len(model.parts) or 1}")
+        else:
+            model = model_of(paths)
+            model.export(target, path, **options)
+            for doubt in model.warnings:
+                console.warn(doubt)
+        if output:
+            console.tell(f"wrote {output}")
+        else:
+            print(path.read_text("utf-8"), end="")
+
+
+def _check(
+    target: str, output: Path | None, options: dict[str, Any], accepted: tuple[str, ...]
+) -> None:
+    for name in options:
+        if name not in accepted:
+            hint = f"it takes {', '.join(accepted) or 'none'}"
+            raise click.UsageError(f"This export has no option {name!r}: {hint}.")
+    binary = TARGETS[target][0] == ".npy"
+    if binary and output is None:
+        raise click.UsageError(f"--to {target} writes a binary file: name it with -o.")
+    # `-o *.NEF` would offer a photograph as the output.
+    if output and output.is_file() and sniff(output) not in (None, "npy" if binary else None):
+        raise click.UsageError(f"{output} is an image or video, and would be overwritten.")
