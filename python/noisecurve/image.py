@@ -205,7 +205,10 @@ def _with_cfa(image: Image, cfa: Cfa) -> Image:
         return tuple(levels[image.channels.index(site)] for site in sites)
 
     black, white = carried(image.black_level), carried(image.white_level)
-    return replace(image, channels=names, cfa=pattern, black_level=black, white_level=white)
+    doubts = tuple(doubt for doubt in image.warnings if doubt.code != "possible-mosaic")
+    return replace(
+        image, channels=names, cfa=pattern, black_level=black, white_level=white, warnings=doubts
+    )
 
 
 def _joined_mask(image: Image, mask: ArrayLike) -> Mask:

@@ -1,18 +1,22 @@
 """Turns whatever a caller passes as a source into images."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisecurve._mosaic_detection import mosaic_doubts
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level, from_array, from_pillow, is_pillow, override
 
 OneSource: TypeAlias = PathLike | Image | ArrayLike
 Source: TypeAlias = OneSource | Iterable[OneSource]
+
+_ARRAY_LIKE = ("__array__", "__array_interface__")
 
 
 def images(
@@ -24,15 +28,20 @@ def images(
     mask: ArrayLike | None = None,
     black_level: Level = None,
     white_level: Level = None,
+    headerless: Mapping[str, Any] | None = None,
 ) -> Iterator[Image]:
-    """Yields at least one image, reading each only when it is asked for."""
+    """Yields at least one image, reading each only when it is asked for.
+
+    `headerless` has the options of `read` that make paths sensor dumps.
+    """
     found = False
-    for item in source if _is_collection(source) else [source]:  # type: ignore[union-attr]
-        for image in _pages(item, channel_axis, alpha):
-            found = True
-            yield override(
-                image, cfa=cfa, mask=mask, black_level=black_level, white_level=white_level
-            )
+    for page in _pages(source, channel_axis, alpha, headerless or {}):
+        found = True
+        image = override(page, cfa=cfa, mask=mask, black_level=black_level, white_level=white_level)
+        if image.cfa is None and image.pixels.ndim == 2:
+            doubts = (*image.warnings, *mosaic_doubts(image.pixels))
+            image = replace(image, warnings=tuple(dict.fromkeys(doubts)))
+        yield image
     if not found:
         raise InputError("there are no images in the source")
 
@@ -52,24 +61,36 @@ def is_path(source: object) -> bool:
 
 def _is_collection(source: object) -> bool:
     if isinstance(source, list | tuple):
-        # Nested lists of numbers are one image; a list of arrays or paths is several.
-        first = source[0] if source else None
-        return not (np.isscalar(first) and not is_path(first)) and not _is_row(first)
-    return isinstance(source, Iterator)
+        return not _holds_numbers(source)
+    if isinstance(source, bytes | bytearray | memoryview | Mapping):
+        return False
+    return isinstance(source, Iterable) and not any(hasattr(source, name) for name in _ARRAY_LIKE)
 
 
-def _is_row(item: object) -> bool:
-    return isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
+def _holds_numbers(item: object) -> bool:
+    """Nested lists of numbers, or of rows, are one image; a list of arrays or paths is several."""
+    if isinstance(item, list | tuple):
+        return bool(item) and _holds_numbers(item[0])
+    return not is_path(item) and (np.isscalar(item) or getattr(item, "ndim", 2) < 2)
 
 
-def _pages(item: Any, channel_axis: int | None, alpha: bool) -> Iterator[Image]:
+def _pages(
+    item: Any, channel_axis: int | None, alpha: bool, headerless: Mapping[str, Any]
+) -> Iterator[Image]:
     if isinstance(item, Image):
         yield item
     elif is_path(item):
         from noisecurve.io import read_pages
 
-        yield from read_pages(item, channel_axis=channel_axis, alpha=alpha)
+        yield from read_pages(item, channel_axis=channel_axis, alpha=alpha, **headerless)
     elif is_pillow(item):
         yield from_pillow(item)
+    elif _is_collection(item):
+        for part in item:
+            yield from _pages(part, channel_axis, alpha, headerless)
+    elif item is None or isinstance(item, bytes | Mapping):
+        raise InputError(
+            f"a source is a path, an Image, an array or a list of those, not {type(item).__name__}"
+        )
     else:
         yield from_array(item, channel_axis=channel_axis, alpha=alpha)

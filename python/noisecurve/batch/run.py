@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -42,6 +42,7 @@ def estimate_many(
     mask: ArrayLike | None = None,
     black_level: Level = None,
     white_level: Level = None,
+    headerless: Mapping[str, Any] | None = None,
     threads: int | None = None,
     **method_options: Any,
 ) -> Generator[Row, None, None]:
@@ -56,6 +57,7 @@ def estimate_many(
     output : a .csv or .jsonl file, which gets a line as each file finishes. If it exists, the
         batch resumes: only files that are new, changed or failed are measured.
     progress : whether to show it on stderr; by default, on a terminal or in a notebook.
+    headerless : for sensor dumps, `read`'s shape, dtype, offset and row_bytes, in a dict.
     threads : how many cores to use, all by default. On a cluster: for each file, 1 by default.
     method, cfa, mask, black_level, white_level, **method_options : as in `estimate`.
 
@@ -66,17 +68,17 @@ def estimate_many(
     """
     mask = None if mask is None else np.asarray(mask)
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
-    task = Task(method, method_options, overrides)
-    return start(files_of(paths), task, client, output, progress, threads)
+    task = Task(method, method_options, {**overrides, "headerless": headerless})
+    return start(files_of(paths, dumps=bool(headerless)), task, client, output, progress, threads)
 
 
-def files_of(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+def files_of(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> list[PathLike]:
     """Folders and patterns expanded. Anything else stands, to be measured or to fail."""
     files: list[PathLike] = []
     for path in paths if isinstance(paths, Iterable) and not is_path(paths) else [paths]:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"a batch takes paths of files, not a {type(path).__name__}")
-        found = image_paths(path)
+        found = image_paths(path, dumps=dumps)
         files += [path] if found == [Path(path)] else found
     return files
 

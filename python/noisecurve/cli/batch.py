@@ -64,7 +64,7 @@ def run_batch(
 ) -> None:
     """Measures every file, then exits with 1 if any failed."""
     _check(results, batching, [*paths, reading.mask])
-    task = Task(method, options, reading.overrides())
+    task = Task(method, options, {**reading.overrides(), "headerless": reading.headerless()})
     pooling = bool(batching.by_camera or batching.models)
     printer = _Printer(paths, results, silent=pooling)
     brief: list[Record] = []

@@ -17,7 +17,7 @@ from noisecurve.cli.files import PATH
 from noisecurve.errors import InputError
 from noisecurve.estimators.estimate import METHODS, method_settings
 from noisecurve.image import Image, Level
-from noisecurve.io import read
+from noisecurve.io import headerless, read, read_pages
 from noisecurve.io.listing import image_paths
 from noisecurve.sources import images
 
@@ -132,10 +132,33 @@ class Reading:
     mask: Path | None
     recursive: bool
     threads: int | None
+    dump_size: tuple[int, int] | None
+    dump_dtype: str | None
+    dump_offset: int
+    dump_row_bytes: int | None
+
+    def __post_init__(self) -> None:
+        if bool(self.dump_size) != bool(self.dump_dtype) or (
+            not self.dump_size and (self.dump_offset or self.dump_row_bytes)
+        ):
+            raise click.UsageError("A headerless dump needs both --dump-size and --dump-dtype.")
+        try:
+            headerless.layout(**self.headerless() or {})
+        except InputError as error:
+            raise click.UsageError(str(error)) from error
+
+    def headerless(self) -> dict[str, Any] | None:
+        """The options of `read` for a sensor dump, if the inputs are such."""
+        return self.dump_size and {
+            "shape": self.dump_size,
+            "dtype": self.dump_dtype,
+            "offset": self.dump_offset,
+            "row_bytes": self.dump_row_bytes,
+        }
 
     def files(self, inputs: Sequence[Path]) -> list[Path]:
         """Folders and patterns as the files in them. Not every shell expands patterns."""
-        return image_paths(inputs, recursive=self.recursive)
+        return image_paths(inputs, recursive=self.recursive, dumps=bool(self.dump_size))
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that every entry point takes. This reads the mask."""
@@ -155,7 +178,8 @@ class Reading:
 
     def source(self, path: Path) -> Any:
         """What to pass to an entry point for `path`."""
-        return path
+        layout = self.headerless()
+        return read_pages(path, **layout) if layout else path
 
     def first_image(self, path: Path) -> Image:
         return next(images(self.source(path), **self.overrides()))
@@ -194,6 +218,30 @@ reading_flags = bundle(
             type=click.IntRange(1, 1024),
             metavar="N",
             help="How many cores to use.  [default: all]",
+        ),
+        click.option(
+            "--dump-size",
+            metavar="WxH",
+            callback=parsed(size),
+            help="The inputs are headerless sensor dumps of this size.",
+        ),
+        click.option(
+            "--dump-dtype",
+            metavar="TYPE",
+            help="A dump's samples: uint16, '>u2' (big-endian), mipi10, mipi12 and the like.",
+        ),
+        click.option(
+            "--dump-offset",
+            type=click.IntRange(0),
+            default=0,
+            metavar="N",
+            help="The bytes before a dump's first row.",
+        ),
+        click.option(
+            "--dump-row-bytes",
+            type=click.IntRange(1),
+            metavar="N",
+            help="The bytes from one row of a dump to the next, if they are padded.",
         ),
     ],
 )

@@ -43,7 +43,9 @@ def image_paths(
             paths.append(Path(name))
             continue
         files = (Path(match) for match in glob.iglob(pattern, recursive=True))
-        found = [file for file in files if file.is_file() and _is_wanted(file, videos, dumps)]
+        found = [file for file in files if file.is_file()]
+        if not dumps or os.path.isdir(name):
+            found = [file for file in found if _is_wanted(file, videos, dumps)]
         if not found:
             raise InputError(f"there are no images in {name}")
         paths += sorted(found, key=natural_key)

@@ -120,7 +120,7 @@ def _reader(request: Request) -> AbstractContextManager[Pages]:
     kind = sniff(request.path)
     if kind is None:
         raise InputError(
-            "not an image in a known format. For a headerless sensor dump, give its shape and dtype"
+            "not an image in a known format. For a headerless sensor dump, give its size and dtype"
         )
     if kind == "video":
         raise InputError("this is a video, not an image: measure it with estimate_video")
