@@ -47,7 +47,7 @@ def encode(
     tifffile.imwrite(
         target,
         pixels.astype(np.uint16, copy=False),
-        photometric=PHOTOMETRIC.LINEAR_RAW if image.cfa is None else PHOTOMETRIC.CFA,
+        photometric=PHOTOMETRIC.LINEAR_RAW if pixels.ndim == 3 else PHOTOMETRIC.CFA,
         planarconfig="contig" if pixels.ndim == 3 else None,
         extrasamples=(),
         rowsperstrip=len(pixels),
@@ -55,6 +55,12 @@ def encode(
         software="noisecurve",
         extratags=list({tag[0]: tag for tag in tags}.values()),
     )
+    if not colours:
+        # tifffile will not write linear data of one sample.
+        if not isinstance(target, Path):
+            target.seek(0)
+        with tifffile.TiffFile(target, mode="r+") as file:
+            file.pages.first.tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC.LINEAR_RAW)
 
 
 def _colours(image: Image) -> str:

@@ -63,7 +63,7 @@ def webp(path: Path, image: Image) -> None:
 
 def tiff(path: Path, image: Image) -> None:
     samples = _samples(image)
-    photometric = _PHOTOMETRIC.get(image.channels, "minisblack")
+    photometric = _PHOTOMETRIC.get(image.channels if image.cfa is None else (), "minisblack")
     extras = ["unspecified"] * (samples.shape[2] - 1) if samples.ndim == 3 else []
     if photometric != "minisblack":
         extras = extras[len(image.channels) - 1 :]

@@ -76,12 +76,14 @@ def _decoded(request: Request) -> Image:
             request.check_size(raw.sizes.raw_height, raw.sizes.raw_width)
             raw.unpack()
             image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
+            if header.floats is not None:
+                image = _with_floats(image, raw, header.floats, header.float_white)
             if header.black is not None:
                 image = override(image, black_level=_black_levels(image, raw, header))
             shot = _shot(raw)
             return replace(
                 image,
-                metadata=_settings(raw) | exif.metadata(shot) | header.metadata,
+                metadata=_settings(raw, image) | exif.metadata(shot) | header.metadata,
                 warnings=(NoiseWarning("lossy-raw", _LOSSY_MESSAGE),) if header.lossy else (),
                 embedded={
                     **_colour(raw),
@@ -134,6 +136,12 @@ def _linear(raw: Any) -> Image:
     return override(image, black_level=blacks, white_level=raw.white_level)
 
 
+def _with_floats(image: Image, raw: Any, frame: Array, white: float) -> Image:
+    height, width = image.pixels.shape[:2]
+    visible = frame[raw.sizes.top_margin :, raw.sizes.left_margin :][:height, :width]
+    return override(replace(image, pixels=visible), black_level=0, white_level=white)
+
+
 def _black_levels(image: Image, raw: Any, header: raw_metadata.Header) -> list[float]:
     """The mean of a DNG's black pattern over the sites of each channel."""
     assert header.black is not None
@@ -149,10 +157,10 @@ def _black_levels(image: Image, raw: Any, header: raw_metadata.Header) -> list[f
     return [float(levels[names == name].mean()) for name in image.channels]
 
 
-def _settings(raw: Any) -> dict[str, Any]:
+def _settings(raw: Any, image: Image) -> dict[str, Any]:
     return exif.known(
         format="raw",
-        bit_depth=int(raw.white_level).bit_length(),
+        bit_depth=image.pixels.dtype.kind == "u" and int(raw.white_level).bit_length(),
         orientation=raw.sizes.flip in range(1, 8) and _ORIENTATION_OF_FLIP[raw.sizes.flip],
     )
 

@@ -1,13 +1,14 @@
 """What LibRaw's Python binding does not tell about a raw: its camera, and a DNG's own tags."""
 
+import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
 
-from noisecurve._types import Floats
+from noisecurve._types import Array, Floats
 from noisecurve.errors import InputError
 from noisecurve.io import exif, tiff_tags
 from noisecurve.io.request import Request
@@ -30,13 +31,18 @@ _BLACK_DELTAS = (50715, 50716)
 
 @dataclass(frozen=True)
 class Header:
-    """For a DNG, `black` is its (rows, columns, samples) pattern, which starts at `origin`."""
+    """For a DNG, `black` is its (rows, columns, samples) pattern, which starts at `origin`.
+
+    `floats` is the whole frame of a floating-point DNG, which LibRaw would rescale and round.
+    """
 
     metadata: dict[str, Any]
     rendering_tags: tuple[tuple[Any, ...], ...] = ()
     black: Floats | None = None
     origin: tuple[int, int] = (0, 0)
     lossy: bool = False
+    floats: Array | None = None
+    float_white: float = 1.0
 
 
 def read_header(request: Request) -> Header:
@@ -61,8 +67,10 @@ def _from_tiff(request: Request) -> Header:
         first = file.pages.first
         metadata = exif.metadata(tiff_tags.camera_tags(first))
         sensor = tiff_tags.sensor_directory(file)
-        # The makers' own formats are loose about sizes and byte counts.
         if sensor is None or tiff_tags.DNG_VERSION not in first.tags:
+            # Other makers are loose about byte counts, so LibRaw alone judges their files.
+            if sensor is not None and re.search("nikon|kodak", metadata.get("make", ""), re.I):
+                request.check_length(sensor.dataoffsets[-1] + sensor.databytecounts[-1])
             return Header(metadata)
         request.check_size(sensor.imagelength, sensor.imagewidth)
         tiff_tags.check_pixels(sensor, request)
@@ -74,11 +82,14 @@ def _from_tiff(request: Request) -> Header:
         codes = _RENDERING_TAGS if lossy else _RENDERING_TAGS + _OPCODE_TAGS
         rendering = tuple(_copied(tags[code]) for code in codes if code in tags)
         top, left = sensor.tags.valueof(tiff_tags.ACTIVE_AREA, (0, 0))[:2]
-        # LibRaw turns floats into integers, and rescales its own levels with them.
-        black = None if sensor.dtype is None or sensor.dtype.kind == "f" else _black(sensor)
+        black = _black(sensor)
         if lossy and black is not None and _OPCODE_TAGS[0] in tags:
             black = _linearised(black, _copied(tags[_OPCODE_TAGS[0]])[3])
-        return Header(metadata, rendering, black, (top, left), lossy)
+        header = Header(metadata, rendering, black, (top, left), lossy)
+        if sensor.dtype is None or sensor.dtype.kind != "f":
+            return header
+        white = min(_numbers(tags.get(tiff_tags.WHITE_LEVEL)), default=1.0)
+        return replace(header, floats=sensor.asarray(), float_white=white)
 
 
 def _linearised(black: Floats, opcodes: bytes) -> Floats:

@@ -134,7 +134,9 @@ def _image(samples: Array, key: Any) -> Image:
     colours = samples.shape[2] - alpha
     channels: tuple[str, ...] | None = None
     if key.photometric == PHOTOMETRIC.PALETTE and key.colormap is not None and colours == 1:
-        samples, largest = _with_palette(samples, key.colormap), None
+        # A microscope's counts come with a table that only colours the display.
+        if samples.itemsize == 1 and not (key.parent.is_imagej or key.parent.is_ome):
+            samples, largest = _with_palette(samples, key.colormap), None
     elif key.photometric == PHOTOMETRIC.MINISWHITE and samples.dtype.kind == "u":
         samples[..., :colours] = largest - samples[..., :colours]
     elif key.photometric == PHOTOMETRIC.SEPARATED and colours == len(CMYK):
@@ -163,8 +165,6 @@ def _image(samples: Array, key: Any) -> Image:
 
 def _with_palette(samples: Array, colormap: Array) -> Array:
     # Palettes are stored at 16 bits, but nearly all were made from 8.
-    if samples.itemsize > 1:
-        return samples  # A microscope's counts, with a table that only colours the display.
     if colormap.max() > 255 and ((colormap % 257 == 0).all() or (colormap % 256 == 0).all()):
         colormap = colormap >> 8
     colormap = colormap.astype(np.uint8) if colormap.max() <= 255 else colormap

@@ -6,7 +6,7 @@ import struct
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC
 
 from noisecurve._types import Array
 from noisecurve.errors import InputError
@@ -18,6 +18,13 @@ DNG_VERSION, UNIQUE_MODEL, NOISE_PROFILE = 50706, 50708, 51041
 BLACK_SHAPE, BLACK_LEVEL, WHITE_LEVEL, ACTIVE_AREA = 50713, 50714, 50717, 50829
 SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 CFA_COLOURS = "RGBCMYW"
+_BEST_RATIOS = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.ADOBE_DEFLATE: 1032,
+    COMPRESSION.DEFLATE: 1032,
+    COMPRESSION.LZW: 4096,
+}
 
 # What matters among tifffile's remarks is raised as an error here.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -75,3 +82,8 @@ def check_pixels(page: Any, request: Request) -> None:
     request.check_length(max(map(operator.add, page.dataoffsets, page.databytecounts), default=0))
     if len(page.dataoffsets) < np.prod(page.keyframe.chunked, dtype=object):
         raise InputError("the file is truncated or damaged: some of its strips are missing")
+    key = page.keyframe
+    sparse = not all(page.databytecounts)
+    if key.compression in _BEST_RATIOS and not sparse and not key.is_subsampled:
+        bits = key.size * int(np.min(key.bitspersample))
+        request.check_length(bits // 8 // _BEST_RATIOS[key.compression])
