@@ -12,6 +12,7 @@ from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
+from noisecurve.image import kernel_planes
 from noisecurve.io import is_video, read_pages, sniff
 from noisecurve.io.listing import image_paths
 from reference.files import letters, png, tiled
@@ -230,7 +231,7 @@ def test_fits_cubes_and_blanks(path):
     unit = fits.PrimaryHDU(cube[0])
     unit.header["BLANK"] = -32768
     unit.writeto(path, overwrite=True)
-    assert_array_equal(nc.read(path).mask, cube[0] != 0)
+    assert_array_equal(np.isnan(kernel_planes(nc.read(path))[0].read()), cube[0] == 0)
 
 
 def test_npy(tmp_path):
