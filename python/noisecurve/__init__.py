@@ -12,6 +12,7 @@ from noisecurve.model.noise_model import NoiseModel
 if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
     from noisecurve.io import read
+    from noisecurve.video import estimate_video
 
 # Loaded on first use, so that importing the package costs little more than NumPy.
 _LAZY_FUNCTIONS = {
@@ -34,6 +35,7 @@ __all__ = [
     "__version__",
     "estimate",
     "estimate_many",
+    "estimate_video",
     "read",
 ]
 

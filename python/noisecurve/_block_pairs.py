@@ -32,9 +32,10 @@ class Transform(NamedTuple):
     align: int = 0
 
 
-def grid_positions(shape: tuple[int, ...], margin: int, stride: int) -> Array:
-    """The (rows, columns, 2) corners of a grid of blocks that starts `margin` from the edges."""
+def grid_positions(shape: tuple[int, ...], first: Array | int, stride: int) -> Array:
+    """The (rows, columns, 2) corners of a grid of blocks whose first lies at `first`."""
+    top, left = np.broadcast_to(first, 2)
     positions = np.empty((shape[0], shape[1], 2), np.int32)
-    positions[..., 0] = margin + stride * np.arange(shape[0])[:, None]
-    positions[..., 1] = margin + stride * np.arange(shape[1])
+    positions[..., 0] = top + stride * np.arange(shape[0])[:, None]
+    positions[..., 1] = left + stride * np.arange(shape[1])
     return positions

@@ -65,7 +65,7 @@ class NoiseModel:
         self.metadata = dict(metadata or {})
         self.details = dict(details or {})
         self.warnings = list(dict.fromkeys(warnings))
-        self.parts = list(parts)
+        self.parts: Sequence[NoiseModel] = list(parts)
         self.version = version
 
     @classmethod

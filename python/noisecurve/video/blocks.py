@@ -1,0 +1,117 @@
+"""What is known of each matched block of one channel: its level, and its energy by band."""
+
+import enum
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecurve import _core
+from noisecurve._block_pairs import BlockPairs, Transform
+from noisecurve._types import Array, Mask
+from noisecurve.video.frames import Channel
+from noisecurve.video.matching import Matches
+
+# Blocks that touch the lower clipping level stay in if fewer than this share would be left: they
+# may be photon counts, whose zeros are not clipped.
+_FEWEST_UNCLIPPED = 0.25
+
+
+class Figure(enum.IntEnum):
+    """The rows of `_core.difference_bands`."""
+
+    LEVEL = 0
+    CHANGE = 1
+    DARKEST = 2
+    BRIGHTEST = 3
+    TEXTURE = 4
+    BANDS = 5
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One value per block of `matches`.
+
+    Attributes
+    ----------
+    intensity : along the curve's axis.
+    change : the mean of the difference.
+    low, high : its mean energy per frequency up to the threshold, and beyond it. Never DC.
+    texture : the energy of the gradient of both blocks' mean, which their difference's noise is
+        independent of. Noise alone makes it about `low`. Zero unless the transform aligns.
+    usable : matched, complete, and neither clipped nor copied.
+    copied : the same in both frames.
+    """
+
+    pairs: BlockPairs
+    matches: Matches
+    transform: Transform
+    threshold: int
+    intensity: Array
+    change: Array
+    low: Array
+    high: Array
+    texture: Array
+    usable: Mask
+    copied: Mask
+
+    @property
+    def high_count(self) -> int:
+        return int(np.count_nonzero(frequency_sums(self.transform.size) > self.threshold))
+
+    @property
+    def low_count(self) -> int:
+        return self.transform.size**2 - 1 - self.high_count
+
+    @property
+    def overlap(self) -> float:
+        """How many blocks share each pixel."""
+        return max(self.matches.size / self.matches.stride, 1) ** 2
+
+
+def measure_blocks(
+    reference: Channel,
+    moving: Channel,
+    matches: Matches,
+    transform: Transform,
+    threshold: int,
+    threads: int,
+) -> Blocks:
+    pairs = matches.between(reference.pixels, moving.pixels)
+    figures = _core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
+    intensity, (low, high) = figures[Figure.LEVEL], figures[Figure.BANDS :]
+    if reference.luminance and moving.luminance:
+        axis = matches.between(reference.luminance.pixels, moving.luminance.pixels)
+        intensity = levels_of(axis, transform.size, threads, transform.factor)[Figure.LEVEL]
+    complete = matches.found & np.isfinite(low) & np.isfinite(intensity)
+    copied = complete & (low == 0)
+    white = min(reference.plane.clip_high, moving.plane.clip_high)
+    usable = complete & ~copied & (figures[Figure.BRIGHTEST] < white)
+    black = max(reference.plane.clip_low, moving.plane.clip_low)
+    above_black = usable & (figures[Figure.DARKEST] > black)
+    if np.count_nonzero(above_black) >= _FEWEST_UNCLIPPED * np.count_nonzero(usable):
+        usable = above_black
+    change, texture = figures[Figure.CHANGE], figures[Figure.TEXTURE]
+    return Blocks(
+        pairs, matches, transform, threshold, intensity, change, low, high, texture, usable, copied
+    )
+
+
+def levels_of(pairs: BlockPairs, size: int, threads: int, factor: int = 1) -> Array:
+    """The figures that need no transform."""
+    no_bands = np.empty((0, size, size), np.float32)
+    return _core.difference_bands(pairs, Transform(size, factor), no_bands, threads)
+
+
+@functools.cache
+def frequency_sums(size: int) -> Array:
+    """i + j for each DCT coefficient."""
+    return np.add.outer(np.arange(size), np.arange(size))
+
+
+@functools.cache
+def bands(size: int, threshold: int) -> Array:
+    """Weights that average the low frequencies, and the high ones."""
+    sums = frequency_sums(size)
+    members = np.array([(sums > 0) & (sums <= threshold), sums > threshold], np.float32)
+    return members / members.sum(axis=(1, 2), keepdims=True)

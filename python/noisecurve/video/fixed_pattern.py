@@ -1,0 +1,47 @@
+"""Noise that stays put from frame to frame: the spatial variance minus the temporal one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noisecurve import _core
+from noisecurve._block_pairs import Transform
+from noisecurve.model.curve import TEXTURE, Curve, flagged
+from noisecurve.video.blocks import Figure, bands, measure_blocks
+from noisecurve.video.group_pair import GroupPair
+from noisecurve.video.matching import Search
+from noisecurve.video.robust import middle
+from noisecurve.video.selection import flattest, high_curve, partition
+
+_SIZE = 8
+# Low frequencies this much stronger in a frame than in the noise show the picture.
+_TEXTURED = 1.5
+
+
+def spatial_and_temporal(pair: GroupPair, name: str, noise: Curve | None) -> list[Curve] | None:
+    """Both variances, at the high frequencies of the same flat blocks, which are not moved.
+
+    `noise` is the pixel variance, if that is more than the high frequencies show.
+    """
+    matches = pair.match(Search(_SIZE, 1, 0, pair.stride_for(_SIZE)))
+    if matches is None:
+        return None
+    reference, moving = pair.reference.channels[name], pair.moving.channels[name]
+    transform = Transform(_SIZE, flicker=pair.gains.get(name, 0.0))
+    temporal = measure_blocks(reference, moving, matches, transform, _SIZE, pair.threads)
+    negated = temporal.pairs._replace(moving=-moving.pixels)
+    sums = _core.difference_bands(negated, Transform(_SIZE), bands(_SIZE, _SIZE), pair.threads)
+    low, high = (sums[Figure.BANDS :] + np.array([temporal.low, temporal.high])) / 2
+    spatial = replace(temporal, low=low, high=high)
+    if (members := partition(spatial, pair.options.bins)) is None:
+        return None
+    selection = flattest(spatial, members, pair.threads)
+    curves = [high_curve(blocks, selection) for blocks in (spatial, temporal)]
+    if not (curves[1].variance > 0).all():
+        return None
+    excess = selection.mean(low) / curves[0].variance / 2
+    if noise is not None:
+        excess /= selection.mean(temporal.low) / curves[1].variance / 2
+        scale = np.interp(curves[1].intensity, noise.intensity, noise.variance) / curves[1].variance
+        curves = [replace(c, variance=c.variance * scale, stderr=c.stderr * scale) for c in curves]
+    return [flagged(curve, excess > max(_TEXTURED, middle(excess, 0)), TEXTURE) for curve in curves]

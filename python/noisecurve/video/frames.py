@@ -1,0 +1,180 @@
+"""A frame made ready for matching, once for both of the pairs that it belongs to."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from noisecurve import _core
+from noisecurve._plane import Plane, real_array
+from noisecurve._types import Array
+from noisecurve.errors import InputError, InsufficientDataError
+from noisecurve.estimators.screening import ScreenedPlane, screen
+from noisecurve.image import Image, kernel_planes, override
+from noisecurve.io.video_frame import Coding, Frame
+from noisecurve.video.bars import NO_BARS, Bars, find_bars, picture_mask
+
+SMALLEST_SIDE = 24
+_CHROMA = ("U", "V")
+_COARSEST_SIDE = 56
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """`pixels` is in working units, with NaN where screening left them out. `luminance` has the
+    same shape, and is the intensity axis of U and V."""
+
+    plane: ScreenedPlane
+    pixels: Array
+    luminance: "Channel | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Channels of one shape, which are matched together on `guide`, their blurred sum."""
+
+    channels: dict[str, Channel]
+    guide: Array
+    threads: int
+
+    @cached_property
+    def pyramid(self) -> list[Array]:
+        levels = [self.guide]
+        while min(levels[-1].shape) >= 2 * _COARSEST_SIDE:
+            levels.append(_core.halve(Plane(levels[-1]), self.threads))
+        return levels
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedFrame:
+    """A channel that holds no noise is in no group, and a blank frame has no groups."""
+
+    index: int
+    groups: dict[object, Group]
+    coding: Coding
+    bars: Bars
+
+    @property
+    def channels(self) -> dict[str, Channel]:
+        return {name: it for group in self.groups.values() for name, it in group.channels.items()}
+
+
+class Preparer:
+    """Gives all frames of a clip the same working units, and refuses one that is not like the rest.
+
+    Attributes
+    ----------
+    images : those of the first frame, for their channels, levels and metadata.
+    """
+
+    def __init__(self, known: dict[str, Any], match_apart: bool, threads: int) -> None:
+        self._known, self._match_apart, self._threads = known, match_apart, threads
+        self._units: dict[str, tuple[float, float]] = {}
+        self.images: Sequence[Image] = ()
+        self.blank_cause = ""
+
+    def prepare(self, frame: Frame, index: int) -> PreparedFrame:
+        self._check_alike(frame.images, index)
+        images = self._overridden(frame.images)
+        self.images = self.images or images
+        first = images[0].plane(0)
+        if min(first.shape) < SMALLEST_SIDE:
+            raise InsufficientDataError(
+                f"the frames are too small: {first.shape[1]} x {first.shape[0]} pixels a channel, "
+                f"and {SMALLEST_SIDE} x {SMALLEST_SIDE} are needed"
+            )
+        bars = NO_BARS if images[0].cfa is not None else find_bars(first)
+        members: dict[object, list[tuple[Plane, Channel]]] = {}
+        luminance = None
+        for image in images:
+            whites = image.white_level or (math.inf,) * len(image.channels)
+            for name, plane, white in zip(
+                image.channels, kernel_planes(image), whites, strict=True
+            ):
+                plane = self._within_bars(plane, bars, first.shape)
+                channel = self._screened(plane, name, white, image.cfa is not None)
+                if name == "Y":
+                    luminance = channel
+                elif channel and name in _CHROMA and images[0].channels[0] == "Y":
+                    channel = _with_luminance(channel, luminance)
+                if channel:
+                    key = name if self._match_apart else (plane.shape, channel.luminance is None)
+                    offset, scale = self._units[name]
+                    unscreened = replace(plane, offset=offset, scale=scale)
+                    members.setdefault(key, []).append((unscreened, channel))
+        groups = {key: self._group(group) for key, group in members.items()}
+        return PreparedFrame(index, groups, frame.coding, bars)
+
+    def _group(self, members: list[tuple[Plane, Channel]]) -> Group:
+        guide = _core.pre_blur([plane for plane, _ in members], self._threads)
+        return Group({channel.plane.name: channel for _, channel in members}, guide, self._threads)
+
+    def _screened(self, plane: Plane, name: str, white: float, mosaic: bool) -> Channel | None:
+        offset, scale = self._units.get(name, (plane.offset, plane.scale))
+        try:
+            screened = screen(
+                replace(plane, offset=offset, scale=scale), name, white, self._threads
+            )
+        except InsufficientDataError as error:
+            self.blank_cause = str(error)
+            return None
+        self._units[name] = offset, scale
+        return Channel(replace(screened, from_mosaic=mosaic), screened.read())
+
+    @staticmethod
+    def _within_bars(plane: Plane, bars: Bars, full_shape: tuple[int, ...]) -> Plane:
+        if bars == NO_BARS:
+            return plane
+        inside = picture_mask(plane.shape, bars, full_shape)
+        return replace(plane, valid=inside if plane.valid is None else inside & plane.valid)
+
+    def _overridden(self, images: Sequence[Image]) -> list[Image]:
+        if len(images) == 1:
+            return [override(images[0], **self._known)]
+        luma, chroma = images
+        known = dict(self._known)
+        if known.pop("cfa") is not None:
+            raise InputError("cfa needs a mosaic, and this clip is YUV")
+        mask = known.pop("mask")
+        # Levels are given for Y, U and V at once, as if they were one image.
+        levels = override(Image(np.empty((0, 0, 3)), ("Y", *_CHROMA)), **known)
+
+        def part(image: Image, channels: slice, mask: Array | None) -> Image:
+            given = {name: getattr(levels, name) for name in known}
+            own = {name: level and level[channels] for name, level in given.items()}
+            return override(image, mask=mask, **own)
+
+        luma = part(luma, slice(1), mask)
+        small = None if mask is None else _sampled(real_array(mask), chroma.pixels.shape)
+        return [luma, part(chroma, slice(1, 3), small)]
+
+    def _check_alike(self, images: Sequence[Image], index: int) -> None:
+        if self.images and _kind(images) != _kind(self.images):
+            raise InputError(
+                f"frames must share one size and type: frame {index} is {_kind(images)}, but those "
+                f"before it are {_kind(self.images)}"
+            )
+
+
+def _kind(images: Sequence[Image]) -> str:
+    def words(pixels: Array) -> str:
+        size = " x ".join(map(str, (pixels.shape[1], pixels.shape[0], *pixels.shape[2:])))
+        return f"{size} {'float' if pixels.dtype.kind == 'f' else pixels.dtype.name}"
+
+    return " and ".join(words(image.pixels) for image in images)
+
+
+def _with_luminance(channel: Channel, luminance: Channel | None) -> Channel | None:
+    if luminance is None:
+        return None
+    small = np.ascontiguousarray(_sampled(luminance.pixels, channel.pixels.shape))
+    return replace(channel, luminance=replace(luminance, pixels=small))
+
+
+def _sampled(full: Array, shape: tuple[int, ...]) -> Array:
+    """`full` at the pixels of a subsampled plane."""
+    down, across = (round(full.shape[axis] / shape[axis]) for axis in (0, 1))
+    return full[::down, ::across]

@@ -1,0 +1,84 @@
+"""One group of channels in two frames: the steps that every measurement of it is made of."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from noisecurve._block_pairs import ALIGN_MARGIN, Transform
+from noisecurve._types import Array
+from noisecurve.video import subpixel
+from noisecurve.video.blocks import Blocks, measure_blocks
+from noisecurve.video.frames import Group
+from noisecurve.video.matching import Matches, Search, best_matches, steady_matches
+from noisecurve.video.motion import Motion
+from noisecurve.video.options import GRADIENT, Options
+
+# A grid is made denser until it has about this many blocks.
+_BLOCKS = 8000
+_DENSEST = 4
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPair:
+    """`gains` is each channel's flicker, once that is known."""
+
+    reference: Group
+    moving: Group
+    motion: Motion
+    options: Options
+    threads: int
+    gains: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.reference.channels if name in self.moving.channels]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.reference.guide.shape
+
+    def stride_for(self, side: int) -> int:
+        sparse = math.isqrt(self.reference.guide.size // _BLOCKS)
+        return min(max(sparse, side // _DENSEST), side)
+
+    def search(self, size: int, stride: int, factor: int = 1) -> Search:
+        """Around the motion found, unless the caller gave the range."""
+        options, side = self.options, size * factor
+        border = int(options.upsampling > 1)
+        if options.subpixel == GRADIENT:
+            border = max(ALIGN_MARGIN * factor - options.ring, 0)
+        if options.search is not None:
+            return Search(side, options.ring, options.search, stride, border=border)
+        room = int(np.min(self.shape - np.abs(self.motion.offset))) - side
+        reach = min(self.motion.reach, max((room // 2 - options.ring - border) // 2, 0))
+        return Search(side, options.ring, reach, stride, self.motion.offset, border)
+
+    def match(self, search: Search) -> Matches | None:
+        guides = self.reference.guide, self._moving_guide
+        if self.options.search is None:
+            return steady_matches(*guides, search, self.threads)[0]
+        return best_matches(*guides, search, self.threads)
+
+    def blocks(
+        self, name: str, matches: Matches, size: int, threshold: int, align: bool = False
+    ) -> Blocks:
+        aligned = threshold if align or self.options.subpixel == GRADIENT else 0
+        transform = Transform(size, matches.size // size, self.gains.get(name, 0.0), aligned)
+        reference, moving = self.reference.channels[name], self.moving.channels[name]
+        return measure_blocks(reference, moving, matches, transform, threshold, self.threads)
+
+    def refined(self, blocks: Blocks, chosen: Array) -> Blocks:
+        guides = self.reference.guide, self._moving_phases
+        return subpixel.refined(blocks, chosen.ravel(), guides, self.options.ring, self.threads)
+
+    @cached_property
+    def _moving_guide(self) -> Array:
+        if self.options.as_published:
+            return self.moving.guide
+        return self.motion.flicker.undone(self.moving.guide)
+
+    @cached_property
+    def _moving_phases(self) -> Array:
+        return subpixel.phases(self._moving_guide, self.options.upsampling)

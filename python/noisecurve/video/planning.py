@@ -1,0 +1,112 @@
+"""A first, rough look at a pair, from which the parameters that the caller left open follow."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noisecurve._block_pairs import ALIGN_MARGIN
+from noisecurve.video.blocks import Blocks
+from noisecurve.video.flicker import fit_flicker
+from noisecurve.video.group_pair import GroupPair
+from noisecurve.video.matching import Matches, Search
+from noisecurve.video.robust import middle
+
+_SMALL_BLOCK, _BLOCK = 8, 16
+_SMALL_FRAME = 96
+_ROUGH_BLOCKS = 500
+_FLATTEST_SHARE = 0.15
+# At most this share of a block's texture is taken to survive matching.
+_SURVIVING_TEXTURE = 0.25
+# Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
+_COLOURED = 0.15
+# So does this ratio in even the flattest blocks, which no tolerable mismatch leaves.
+_CLEARLY_COLOURED = 4.0
+# A block is clean if its low frequencies are at most this many times its high ones.
+_CLEAN = 1.3
+_FEW_CLEAN, _MOSTLY_CLEAN = 0.15, 0.6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`flicker` is the change of light, relative to the light; `copied` a share of the blocks."""
+
+    search: Search
+    matches: Matches
+    correlated: bool
+    flicker: float
+    copied: float
+
+
+def make_plan(pair: GroupPair) -> Plan | None:
+    """None if the frames hold too few blocks. Also sets the pair's `gains`."""
+    options = pair.options
+    size = options.block_size or (_SMALL_BLOCK if min(pair.shape) < _SMALL_FRAME else _BLOCK)
+    search = pair.search(size, options.stride or pair.stride_for(size))
+    if (matches := pair.match(search)) is None:
+        return None
+    sample = matches.thinned(max(math.isqrt(matches.found.size // _ROUGH_BLOCKS), 1))
+    rough = {name: _rough_blocks(pair, name, sample) for name in pair.names}
+    flicker = max(_note_flicker(pair, name, blocks) for name, blocks in rough.items())
+    if any(pair.gains.values()):
+        rough = {name: _rough_blocks(pair, name, sample) for name in pair.names}
+    copied = max(float(blocks.copied.mean()) for blocks in rough.values())
+    judged = [blocks for blocks in rough.values() if np.count_nonzero(blocks.usable) > 8]
+    from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
+    correlated = not from_mosaic and any(map(_is_correlated, judged))
+    plan = Plan(search, matches, correlated, flicker, copied)
+    if options.quantile is not None or correlated or not judged:
+        return plan
+    return _revised(pair, plan, min(map(_clean_share, judged)))
+
+
+def _revised(pair: GroupPair, plan: Plan, clean: float) -> Plan:
+    """Where most blocks are noise alone, overlapping them adds nothing. Where few are, the motion
+    is uneven beside the noise, and smaller blocks follow it better."""
+    options, search = pair.options, plan.search
+    if clean > _MOSTLY_CLEAN and options.stride is None and 2 * search.stride <= search.size:
+        sparser = replace(search, stride=2 * search.stride)
+        return replace(plan, search=sparser, matches=plan.matches.thinned(2))
+    if clean < _FEW_CLEAN and options.block_size is None and search.size > _SMALL_BLOCK:
+        search = pair.search(_SMALL_BLOCK, options.stride or pair.stride_for(_SMALL_BLOCK))
+        return replace(plan, search=search, matches=pair.match(search) or plan.matches)
+    return plan
+
+
+def _rough_blocks(pair: GroupPair, name: str, sample: Matches) -> Blocks:
+    """Aligned whatever the options, which takes a margin from the block if its ring is thin."""
+    inset = max(ALIGN_MARGIN - pair.options.ring, 0)
+    size = sample.size - 2 * inset
+    inner = replace(sample, positions=sample.positions + inset, size=size)
+    return pair.blocks(name, inner, size, max(size - 1, 1) if size < 4 else size, align=True)
+
+
+def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:
+    channel = pair.reference.channels[name]
+    if channel.luminance or not blocks.usable.any():
+        return 0.0
+    level = blocks.intensity[blocks.usable]
+    flicker = fit_flicker(level, blocks.change[blocks.usable])
+    if not pair.options.as_published:
+        pair.gains[name] = flicker.gain
+    stored = level.astype(np.float64) + channel.plane.offset * channel.plane.scale
+    light = np.sqrt(np.mean(stored**2) + middle(blocks.high[blocks.usable]))
+    return float(np.sqrt(np.mean((flicker.gain * level + flicker.offset) ** 2)) / light)
+
+
+def _is_correlated(blocks: Blocks) -> bool:
+    """Unmatched picture also raises the low frequencies, but not in blocks without texture."""
+    low, high, texture = (band[blocks.usable] for band in (blocks.low, blocks.high, blocks.texture))
+    high = np.maximum(high, 1e-6 * low)
+    # Relative to both bands, so that dark blocks do not pass for flat, nor either band is favoured.
+    roughness = texture / np.sqrt(low * high)
+    flattest = roughness <= middle(roughness, max(_FLATTEST_SHARE, min(8 / low.size, 0.9)))
+    ratio = (low / high)[flattest]
+    surviving = _SURVIVING_TEXTURE * (np.maximum(texture - low, 0) / high)[flattest]
+    chance = 4 * math.sqrt((2 / blocks.low_count + 2 / blocks.high_count) / ratio.size)
+    limit = 1 + _COLOURED + chance
+    return middle(ratio - surviving) > limit or not 1 / limit < middle(ratio) < _CLEARLY_COLOURED
+
+
+def _clean_share(blocks: Blocks) -> float:
+    return float((blocks.low <= _CLEAN * blocks.high)[blocks.usable].mean())

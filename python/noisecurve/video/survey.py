@@ -1,0 +1,131 @@
+"""Goes through a clip's frames: pairs them, passes over those that mislead, and keeps the tally."""
+
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from noisecurve._types import Floats
+from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.io.video_frame import Coding
+from noisecurve.video.bars import NO_BARS, Bars
+from noisecurve.video.frames import PreparedFrame
+from noisecurve.video.options import Options
+from noisecurve.video.pair import NOISE, PairNoise, measure_pair
+from noisecurve.video.record import Record
+
+# Frames that are left out, by warning code.
+CUT, DUPLICATE, BLANK, UNMEASURABLE = (
+    "scene-cut",
+    "duplicate-frames",
+    "blank-frames",
+    "skipped-pairs",
+)
+# Spectra change slowly, so this many pairs in each doubling of the clip's length measure them.
+_IN_FULL_PER_OCTAVE = 4
+
+
+@dataclass
+class Pool:
+    """Pairs that are fused together: their numbers in the record, and a few of them whole."""
+
+    pairs: "array[int]" = field(default_factory=lambda: array("q"))
+    in_full: list[PairNoise] = field(default_factory=list)
+    traits: Counter[str] = field(default_factory=Counter)
+    coloured: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def wants_in_full(self) -> bool:
+        return (
+            len(self.pairs) % (1 << (len(self.pairs) // (2 * _IN_FULL_PER_OCTAVE)).bit_length())
+            == 0
+        )
+
+
+@dataclass
+class ChannelTally:
+    """`plane` is the first one seen, without its pixels. The rest are sums over frames."""
+
+    plane: ScreenedPlane
+    axis: str
+    frames: int = 0
+    quantiles: Floats | float = 0.0
+    defect_rate: float = 0.0
+
+
+class Survey:
+    """
+    Attributes
+    ----------
+    fresh : the pairs whose second frame was coded alone, so that its noise is new.
+    predicted : the others, in which a codec may have copied it.
+    skipped : for each warning code, the frames that it applies to.
+    """
+
+    def __init__(self, options: Options, threads: int) -> None:
+        self._options, self._threads = options, threads
+        self._previous: PreparedFrame | None = None
+        self._anchor: PreparedFrame | None = None
+        self.record, self.fresh, self.predicted = Record(), Pool(), Pool()
+        self.skipped = {code: array("q") for code in (CUT, DUPLICATE, BLANK, UNMEASURABLE)}
+        self.channels: dict[str, ChannelTally] = {}
+        self.bars: Counter[Bars] = Counter()
+        self.frames = 0
+
+    @property
+    def best(self) -> Pool:
+        return self.fresh if self.fresh.pairs else self.predicted
+
+    def add(self, frame: PreparedFrame) -> None:
+        self.frames += 1
+        if not frame.groups:
+            self.skipped[BLANK].append(frame.index)
+            self._previous = self._anchor = None
+            return
+        self._tally(frame)
+        if self._previous is not None and _is_duplicate(self._previous, frame):
+            self.skipped[DUPLICATE].append(frame.index)
+            return
+        # The frames just before a key frame may have been built from it.
+        reference = self._anchor if frame.coding is Coding.ALONE else None
+        if reference := reference or self._previous:
+            self._measure(reference, frame)
+        self._previous = frame
+        if frame.coding is not Coding.BIDIRECTIONAL:
+            self._anchor = frame
+
+    def _measure(self, reference: PreparedFrame, moving: PreparedFrame) -> None:
+        pool = self.fresh if moving.coding is Coding.ALONE else self.predicted
+        noise = measure_pair(reference, moving, self._options, pool.wants_in_full, self._threads)
+        if noise is None or not any(kind == NOISE for _, kind in noise.curves):
+            self.skipped[UNMEASURABLE if noise else CUT].append(moving.index)
+            return
+        if pool.wants_in_full:
+            pool.in_full.append(PairNoise(spectra=noise.spectra, correlations=noise.correlations))
+        pool.pairs.append(len(self.record))
+        pool.traits.update(noise.traits)
+        pool.coloured.update(noise.coloured)
+        self.record.append((reference.index, moving.index), noise)
+
+    def _tally(self, frame: PreparedFrame) -> None:
+        if frame.bars != NO_BARS:
+            self.bars[frame.bars] += 1
+        for name, channel in frame.channels.items():
+            axis = (channel.luminance or channel).plane
+            if name not in self.channels:
+                bare = replace(channel.plane, values=np.empty((0, 0)), valid=None)
+                self.channels[name] = ChannelTally(bare, axis.name)
+            tally = self.channels[name]
+            tally.frames += 1
+            tally.quantiles += axis.quantiles
+            tally.defect_rate += channel.plane.defect_rate
+
+
+def _is_duplicate(first: PreparedFrame, second: PreparedFrame) -> bool:
+    earlier, later = first.channels, second.channels
+    return earlier.keys() == later.keys() and all(
+        np.array_equal(earlier[name].pixels[rows], later[name].pixels[rows], equal_nan=True)
+        for rows in (np.s_[::64], np.s_[:])
+        for name in earlier
+    )
