@@ -56,9 +56,8 @@ def write(
     else:
         planes = video_planes.as_measured(model, level)
     grain = fit_grain([p.power for p in planes], [p.with_luma for p in planes[1:]], steps)
-    # The decoder rounds the scaled grain, which adds a twelfth of a step squared.
     scalings = [
-        np.sqrt(np.maximum(plane.variance - level**-2 / 12, 0)) / sigma
+        _before_rounding(plane.variance * level**2) / level / sigma
         for plane, sigma in zip(planes, grain.sigmas, strict=True)
     ]
     write_text(path, _table(planes, grain, scalings))
@@ -86,6 +85,16 @@ def _bit_depth(model: "NoiseModel", given: int | None) -> int:
             "film grain is in whole levels: measure the pixels as 0 to 255, not 0 to 1"
         )
     return depth
+
+
+def _before_rounding(variance: Floats) -> Floats:
+    """The deviation of normal noise that has this variance once the decoder has rounded it."""
+    from scipy.special import erfc
+
+    sigmas, steps = np.linspace(0.1, 1, 64), np.arange(1, 8)
+    rounded = erfc(np.outer(1 / sigmas, steps - 0.5) / np.sqrt(2)) @ (2 * steps - 1)
+    faint = np.interp(variance, [0, *rounded], [0, *sigmas])
+    return np.where(variance < rounded[-1], faint, np.sqrt(np.abs(variance - 1 / 12)))
 
 
 def _table(planes: list[VideoPlane], grain: Grain, scalings: list[Floats]) -> str:

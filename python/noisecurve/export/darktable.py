@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from noisecurve.model.noise_model import NoiseModel
 
 # darktable's figure over the pixel variance, for R, G and B. From scripts/calibrate_darktable.py.
-SHARES = {"bayer": (0.075, 0.047, 0.074), "xtrans": (0.078, 0.062, 0.079)}
+SHARES = {"bayer": (0.073, 0.0472, 0.073), "xtrans": (0.079, 0.0619, 0.079)}
 SENSORS = (*SHARES, "full")
 # darktable's names for makers, by how the files' own begin.
 _MAKERS = {

@@ -15,8 +15,11 @@ _SOURCE_SIGMA = 32
 # Grain is clipped at 128, which takes under 0.5% off a deviation as large as this.
 _LARGEST_SIGMA = 44
 _LARGEST_SOURCE_SHIFT = 3
-# White noise is added to the target, in these shares, until its filter is stable and mild enough.
-_WHITE_SHARES = (1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
+_LARGEST_GAIN = _LARGEST_SIGMA / _SOURCE_SIGMA * 2**_LARGEST_SOURCE_SHIFT
+# White noise is added to the target, in these shares, to find a filter that is stable.
+_WHITE_SHARES = np.geomspace(1e-4, 1, 13)
+# A milder filter is worth this much error per halving: its grain is scaled in finer steps.
+_GAIN_COST = 0.01
 _COEFFICIENTS = np.arange(-128, 128)
 
 
@@ -45,23 +48,19 @@ def fit_grain(powers: list[Floats], with_luma: list[float], steps: tuple[int, in
     """
     powers = [power / power.mean() if power.any() else np.ones_like(power) for power in powers]
     lag = LONGEST_LAG if any(np.ptp(power) > 0.02 for power in powers) else 0
-    for share in _WHITE_SHARES:
-        exact = [_yule_walker(power + share, lag) for power in powers]
-        largest = max([*np.abs(exact).flat, *(2 * abs(value) for value in with_luma), 0])
-        shift = next((shift for shift in (9, 8, 7) if largest * 2**shift < 127), 6)
-        whole = [np.clip(np.rint(plane * 2**shift), -128, 127).astype(int) for plane in exact]
-        whitening = [_whitening(plane / 2**shift, lag) for plane in whole]
-        if not all(map(_is_stable, whitening)):
-            continue
-        luma = np.abs(whitening[0]) ** -2
-        gains = [float(np.sqrt(luma.mean()))]
-        for index, correlation in enumerate(with_luma, start=1):
-            weight, gain = _luma_weight(whitening[index], averaged(luma, steps), correlation, shift)
-            whole[index] = np.append(whole[index], weight)
-            gains.append(gain)
-        source_shift = max(int(np.ceil(np.log2(_SOURCE_SIGMA * max(gains) / _LARGEST_SIGMA))), 0)
-        if source_shift <= _LARGEST_SOURCE_SHIFT:
-            break
+    coarsest = [_coefficients(power, lag, 6) / 2**6 for power in powers]
+    largest = max([*np.abs(coarsest).flat, *(2 * abs(value) for value in with_luma), 0])
+    shift = next((shift for shift in (9, 8, 7) if largest * 2**shift < 120), 6)
+    whole = [_coefficients(power, lag, shift) for power in powers]
+    whitening = [_whitening(plane / 2**shift, lag) for plane in whole]
+    gains = [_gain(whitening[0])]
+    luma = averaged(np.abs(whitening[0]) ** -2, steps)
+    for index, correlation in enumerate(with_luma, start=1):
+        weight, gain = _luma_weight(whitening[index], luma, correlation, shift)
+        whole[index] = np.append(whole[index], weight)
+        gains.append(gain)
+    needed = np.ceil(np.log2(_SOURCE_SIGMA * max(gains) / _LARGEST_SIGMA))
+    source_shift = int(np.clip(needed, 0, _LARGEST_SOURCE_SHIFT))
     sigmas = [_SOURCE_SIGMA * gain / 2**source_shift for gain in gains]
     return Grain(lag, shift, source_shift, whole, sigmas)
 
@@ -84,11 +83,36 @@ def _neighbours(lag: int) -> Array:
     return square[: len(square) // 2]
 
 
-def _yule_walker(power: Floats, lag: int) -> Floats:
+def _coefficients(power: Floats, lag: int, shift: int) -> Array:
+    """Of the stable filters tried, the one whose spectrum of amplitude is nearest."""
+    best, least = np.zeros(len(_neighbours(lag)), int), np.inf
+    for share in _WHITE_SHARES:
+        matrix, wanted = _yule_walker(power + share, lag)
+        whole = _whole_solution(matrix, wanted * 2**shift)
+        whitening = _whitening(whole / 2**shift, lag)
+        if _is_stable(whitening) and (gain := _gain(whitening)) < _LARGEST_GAIN:
+            error = np.mean((1 / np.abs(gain * whitening) - np.sqrt(power)) ** 2)
+            error += _GAIN_COST * np.log2(gain)
+            if error < least:
+                best, least = whole, error
+    return best
+
+
+def _yule_walker(power: Floats, lag: int) -> tuple[Floats, Floats]:
+    """The equations for the best prediction of a pixel from its neighbours."""
     covariance, offsets = np.fft.ifft2(power).real, _neighbours(lag)
     apart = offsets[:, None] - offsets
     between = covariance[apart[..., 0], apart[..., 1]]
-    return np.linalg.solve(between, covariance[offsets[:, 0], offsets[:, 1]])
+    return between, covariance[offsets[:, 0], offsets[:, 1]]
+
+
+def _whole_solution(matrix: Floats, wanted: Floats) -> Array:
+    """Rounds one coefficient at a time, and lets those that remain make up for it."""
+    whole = np.zeros(wanted.size, int)
+    for index in range(wanted.size):
+        rest = np.linalg.solve(matrix[index:, index:], (wanted - matrix @ whole)[index:])
+        whole[index] = np.clip(np.rint(rest[0]), -128, 127)
+    return whole
 
 
 def _whitening(coefficients: Floats, lag: int) -> Array:
@@ -99,10 +123,14 @@ def _whitening(coefficients: Floats, lag: int) -> Array:
     return np.fft.fft2(taps)
 
 
+def _gain(whitening: Array) -> float:
+    return float(np.sqrt(np.mean(np.abs(whitening) ** -2)))
+
+
 def _is_stable(whitening: Array) -> bool:
     # By Jensen's formula, the mean logarithm is zero only if the recursion dies away.
     size = np.abs(whitening)
-    return bool(whitening[0, 0].real > 0 and size.min() > 0.01 and abs(np.log(size).mean()) < 1e-3)
+    return bool(whitening[0, 0].real > 0 and size.min() > 0.03 and abs(np.log(size).mean()) < 2e-3)
 
 
 def _luma_weight(
@@ -112,5 +140,5 @@ def _luma_weight(
     weights, passed = _COEFFICIENTS / 2**shift, np.abs(whitening) ** -2
     gains = np.sqrt(passed.mean() + weights**2 * (luma * passed).mean())
     reached = weights * (luma / whitening).real.mean() / (gains * np.sqrt(luma.mean()))
-    best = np.argmin(np.abs(reached - correlation))
+    best = np.argmin(np.abs(reached - correlation) + 2 * (gains > _LARGEST_GAIN))
     return int(_COEFFICIENTS[best]), float(gains[best])

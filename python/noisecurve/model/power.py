@@ -21,12 +21,17 @@ if TYPE_CHECKING:
 _MOST_INTENSITIES = 8
 _NODES_PER_OCTAVE = 6
 _ROUNDS = 120
+_STIFFNESS = 0.001
 # A frequency that was not measured is taken from its neighbours, and counts this much.
 _GUESS_WEIGHT = 0.02
 # The least variance of a coefficient, over the pixel variance: the fit is to relative errors.
 _FAINTEST = 1e-6
 # Keeps an octave that holds next to no power at the correlation measured on its scale.
 _RIDGE = 1e-4
+_CORRECTIONS = 12
+_BANDS_PER_OCTAVE = 8
+# In octaves. A step in correlation would be missed or overshot on a small image's coarse grid.
+_TRANSITION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,16 +89,16 @@ def typical_shares(noise: ChannelNoise) -> Floats:
     return (weight / weight.sum()) @ power.shares(at)
 
 
-def octaves(down: Floats, across: Floats, count: int) -> Array:
-    """For every pair of frequencies, 0 if it is in the highest octave, and so on to `count - 1`."""
-    limits = 0.25 / 2 ** np.arange(count - 1)
+def bands(down: Floats, across: Floats, count: int) -> Array:
+    """Which of `count` nested square bands holds each pair of frequencies; 0 is outermost."""
+    limits = 0.5 / 2 ** (np.arange(1, count) / _BANDS_PER_OCTAVE)
     rows, cols = ((np.abs(axis)[:, None] < limits).sum(axis=1) for axis in (down, across))
-    return np.minimum.outer(rows, cols)
+    return np.minimum.outer(rows.astype(np.uint8), cols.astype(np.uint8))
 
 
 @lru_cache(maxsize=16)
 def coherences(model: "NoiseModel") -> Floats:
-    """The correlation between channels within each octave, highest first.
+    """The correlation between channels within each of `bands`.
 
     Channels count as independent where it was not measured.
     """
@@ -104,10 +109,14 @@ def coherences(model: "NoiseModel") -> Floats:
     amplitudes = np.sqrt([channel_power(n).on_grid(typical_shares(n), grid, grid) for n in noise])
     boxes = [box_response(grid, 1 << scale) for scale in range(count)]
     passed = np.array([np.outer(box, box).ravel() for box in boxes])
-    in_octave = octaves(grid, grid, count).ravel()[:, None] == np.arange(count)
+    # There is one unknown per octave, and the bands pass smoothly from each to the next.
+    places = (np.arange(count * _BANDS_PER_OCTAVE if count > 1 else 1) + 0.5) / _BANDS_PER_OCTAVE
+    plateaus = (np.arange(count)[:, None] + [_TRANSITION / 2, 1 - _TRANSITION / 2]).ravel()
+    blend = hats(plateaus, places).reshape(-1, count, 2).sum(axis=2)
+    in_octave = blend[bands(grid, grid, len(blend)).ravel()]
     amplitudes = amplitudes.reshape(len(noise), -1)
     sigmas = np.sqrt(amplitudes**2 @ passed.T)
-    result = measured.copy()
+    result, finest = measured.copy(), np.zeros_like(measured)
     for a, b in zip(*np.triu_indices(len(noise), 1), strict=True):
         # A scale's correlation is a weighted sum of those of the octaves that reach it.
         mixing = (passed * amplitudes[a] * amplitudes[b]) @ in_octave
@@ -115,9 +124,15 @@ def coherences(model: "NoiseModel") -> Floats:
         target = measured[:, a, b]
         normal = mixing.T @ mixing + _RIDGE * np.eye(count)
         solution = np.linalg.solve(normal, mixing.T @ target + _RIDGE * target)
-        result[:, a, b] = result[:, b, a] = np.clip(solution, -1, 1)
-    roots = np.array([correlation_root(matrix) for matrix in result])
-    return roots @ roots.swapaxes(1, 2)
+        result[:, a, b] = result[:, b, a] = solution
+        finest[:, a, b] = finest[:, b, a] = mixing[0]
+    # Making the matrices possible moves the pixels' own correlation, to which chroma noise is
+    # sensitive, so that is put back.
+    for _ in range(_CORRECTIONS):
+        roots = np.array([correlation_root(matrix) for matrix in np.clip(result, -1, 1)])
+        possible = roots @ roots.swapaxes(1, 2)
+        result = possible + (measured[0] - (finest * possible).sum(axis=0)) * (finest != 0)
+    return np.tensordot(blend, possible, 1)
 
 
 def correlation_root(correlation: Floats) -> Floats:
@@ -142,13 +157,13 @@ def cross_power(
     """
     used = np.flatnonzero((first != 0) | (second != 0))
     amplitudes = {index: _amplitude(model._noise[index], down, across, intensity) for index in used}
-    by_octave = coherences(model) if used.size > 1 else np.ones((1, first.size, first.size))
-    octave = octaves(down, across, len(by_octave))
+    by_band = coherences(model) if used.size > 1 else np.ones((1, first.size, first.size))
+    band = bands(down, across, len(by_band))
     total = np.zeros((down.size, across.size))
     for a in used:
         for b in used:
             if weight := first[a] * second[b]:
-                total += (weight * by_octave[:, a, b])[octave] * amplitudes[a] * amplitudes[b]
+                total += (weight * by_band[:, a, b])[band] * amplitudes[a] * amplitudes[b]
     return total
 
 
@@ -178,6 +193,7 @@ def _invert(intensity: Floats, spectra: Sequence[Floats]) -> Power:
         targets.append(np.maximum(_filled(relative, 4.0**-scale), _FAINTEST * 4.0**-scale))
         # Coarser scales are measured on fewer blocks, and with more of the picture in them.
         weights.append(np.where(np.isnan(relative), _GUESS_WEIGHT, 1) / 4**scale)
+    smoother = _smoother(nodes)
     values = np.ones((intensity.size, nodes.size, nodes.size))
     for _ in range(_ROUNDS):
         raising, lowering = np.zeros_like(values), np.zeros_like(values)
@@ -185,9 +201,18 @@ def _invert(intensity: Floats, spectra: Sequence[Floats]) -> Power:
             expected = response @ values @ response.T
             raising += response.T @ (weight * target / expected**2) @ response
             lowering += response.T @ (weight / expected) @ response
-        values *= raising / lowering
+        values = np.exp(smoother @ np.log(values * raising / lowering) @ smoother.T)
     area = basis.sum(axis=0)
     return Power(intensity, nodes, values / (area @ values @ area)[:, None, None])
+
+
+def _smoother(nodes: Floats) -> Floats:
+    """Damps ripples that only fit sampling errors, which are greatest at low frequencies."""
+    mirrored = np.eye(nodes.size)[[1, *range(nodes.size)]]
+    bends = (
+        np.diff(mirrored, 2, axis=0) / (2 * np.maximum(nodes, nodes[_NODES_PER_OCTAVE]))[:-1, None]
+    )
+    return np.linalg.inv(np.eye(nodes.size) + _STIFFNESS * bends.T @ bends)
 
 
 def _dct_response(frequency: Floats, size: int, scale: int) -> Floats:

@@ -1,6 +1,8 @@
 """Drawing noise that follows a model."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import iadd
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +12,7 @@ from noisecurve.errors import InputError
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.layout import Site, float_type
 from noisecurve.model.lookup import pointwise
-from noisecurve.model.power import channel_power, coherences, correlation_root, octaves
+from noisecurve.model.power import bands, channel_power, coherences, correlation_root
 
 if TYPE_CHECKING:
     from noisecurve.model.noise_model import NoiseModel
@@ -51,7 +53,7 @@ def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) 
 
 
 def _mixing(model: "NoiseModel", sites: Sequence[Site]) -> Array | None:
-    """For each octave, the matrix that correlates the sites; None if they are independent."""
+    """For each band of frequency, the matrix that correlates the sites; None if they are independent."""
     indices = [site.channel for site in sites]
     if not 1 < len(indices) == len(set(indices)) or not model._correlations:
         return None
@@ -94,11 +96,12 @@ def _filtered_fields(
     # White noise is white in frequency too, so it is drawn there.
     white = random.standard_normal((len(axes), height, 2 * across.size), np.float32)
     white = white.view(np.complex64)
-    if mixing is not None:
-        octave = octaves(down, across, len(mixing))
-        for index, matrix in enumerate(mixing):
-            white[:, octave == index] = matrix @ white[:, octave == index]
-    for channel, axis, waves in zip(noise, axes, white, strict=True):
+    band = bands(down, across, 1 if mixing is None else len(mixing))
+    for index, (channel, axis) in enumerate(zip(noise, axes, strict=True)):
+        waves = white[index]
+        if mixing is not None:
+            terms = zip(mixing[:, index].T, white, strict=True)
+            waves = reduce(iadd, (weights[band] * source for weights, source in terms))
         yield _shaped(channel, axis, waves, down, across)
 
 

@@ -1,0 +1,73 @@
+"""Measures `SHARES` in noisecurve/export/darktable.py. Needs darktable-cli.
+
+A simulated raw of known noise is developed with no colour or tone processing, and the result is
+measured as darktable's profiler measures it. The share is that figure over the raw's variance.
+"""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from noisecurve.image import from_array, override
+from noisecurve.io.write import write_image
+from noisecurve.simulate import Sensor
+
+PATTERNS = {"bayer": "RGGB", "xtrans": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"}
+# Gain and read noise, in 14-bit counts: about ISO 100, 800 and 6400.
+NOISES = ((0.4, 2.0), (3.0, 5.0), (25.0, 30.0))
+LEVELS = np.array([0.03, 0.1, 0.25, 0.5])
+BAND, HEIGHT, EDGE = 240, 720, 24
+
+
+def develop(raw: Path, *options: str) -> tuple[np.ndarray, str]:
+    """The raw as linear RGB from 0 to 1, and what darktable printed."""
+    folder, result = raw.parent, raw.with_suffix(".tif")
+    settings = {
+        "plugins/darkroom/workflow": "none",
+        "plugins/darkroom/chromatic-adaptation": "legacy",
+        "plugins/imageio/format/tiff/bpp": "32",
+        "plugins/imageio/format/tiff/compress": "0",
+    }
+    command = ["darktable-cli", raw, result, "--icc-type", "LIN_REC709", "--core"]
+    command += ["--configdir", folder, "--cachedir", folder, "--disable-opencl", *options]
+    command += [word for item in settings.items() for word in ("--conf", "=".join(item))]
+    result.unlink(missing_ok=True)
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    return imagecodecs.imread(result), done.stdout + done.stderr
+
+
+def profiler_variance(flat: np.ndarray) -> np.ndarray:
+    """darktable's figure for each channel of a flat patch."""
+    detail = (flat[::2, ::2] - flat[::2, 1::2] - flat[1::2, ::2] + flat[1::2, 1::2]) / 4
+    return (np.median(np.abs(detail), axis=(0, 1)) / 0.6745) ** 2
+
+
+def shares(cfa: str, sensor: Sensor, folder: Path) -> np.ndarray:
+    """For each of `LEVELS` and each colour."""
+    counts = sensor.capture(np.tile(np.repeat(LEVELS, BAND), (HEIGHT, 1)), 0)
+    levels = {"black_level": sensor.black_level, "white_level": sensor.white_level}
+    write_image(folder / "steps.dng", override(from_array(counts), cfa=cfa, **levels))
+    picture, _ = develop(folder / "steps.dng")
+    bands = [band[EDGE:-EDGE, EDGE:-EDGE] for band in np.split(picture, LEVELS.size, axis=1)]
+    means = np.array([band.mean(axis=(0, 1)) for band in bands])
+    if not np.allclose(means, LEVELS[:, None], rtol=0.02):
+        raise RuntimeError(f"darktable did not leave the levels alone: {means}")
+    span = sensor.white_level - sensor.black_level
+    true = sensor.model.variance(sensor.clean(LEVELS)) / span**2
+    return np.array([profiler_variance(band) for band in bands]) / true[:, None]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, cfa in PATTERNS.items():
+            sensors = (Sensor(gain=gain, read_noise=read) for gain, read in NOISES)
+            found = np.concatenate([shares(cfa, sensor, Path(folder)) for sensor in sensors])
+            mean = found.mean(axis=0)
+            print(f"{name}: {mean.round(4)}, all within {np.abs(found / mean - 1).max():.0%}")
+
+
+if __name__ == "__main__":
+    main()
