@@ -1,3 +1,5 @@
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -93,3 +95,42 @@ def band_moments(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 
 # Denoising
+def read_mixed(
+    planes: Sequence[Plane], mixing: NDArray[np.float64], threads: int
+) -> NDArray[np.float32]: ...
+def write_unmixed(
+    planes: Sequence[Plane],
+    mixing: NDArray[np.float64],
+    result: NDArray[np.float32],
+    targets: Sequence[NDArray[np.generic]],
+    threads: int,
+) -> None: ...
+def reduce_level(level: NDArray[np.float32], threads: int) -> NDArray[np.float32]: ...
+def add_expanded(
+    correction: NDArray[np.float32], level: NDArray[np.float32], threads: int
+) -> None: ...
+def bilateral(
+    level: NDArray[np.float32],
+    precision: NDArray[np.float64],
+    radius: int,
+    width: float,
+    guidance: float,
+    progress: Callable[[float], object],
+    threads: int,
+) -> NDArray[np.float32]: ...
+def nlbayes_step(
+    level: NDArray[np.float32],
+    pilot: NDArray[np.float32] | None,
+    sigma: NDArray[np.float64],
+    position: NDArray[np.float64],
+    axes: Sequence[int],
+    shapes: NDArray[np.float64],
+    guides: NDArray[np.float64],
+    patch: int,
+    group: int,
+    radius: int,
+    stride: int,
+    about_colour: bool,
+    progress: Callable[[float], object],
+    threads: int,
+) -> NDArray[np.float32]: ...

@@ -12,6 +12,7 @@ from noisecurve._version import __version__
 from noisecurve.cli import console
 from noisecurve.cli.calibrate import calibrate
 from noisecurve.cli.demo import demo
+from noisecurve.cli.denoise import denoise
 from noisecurve.cli.estimate import estimate
 from noisecurve.cli.export import export
 from noisecurve.cli.plot import plot
@@ -32,7 +33,7 @@ Examples:
 
 
 @click.group(
-    commands=[calibrate, demo, estimate, export, plot, simulate],
+    commands=[calibrate, demo, denoise, estimate, export, plot, simulate],
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

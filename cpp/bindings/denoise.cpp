@@ -1,0 +1,162 @@
+#include <optional>
+
+#include "bindings/common.hpp"
+#include "kernels/bilateral.hpp"
+#include "kernels/nlbayes.hpp"
+#include "kernels/pyramid.hpp"
+
+namespace noisecurve::bindings {
+namespace {
+
+// Never converted, since a copy would take the changes.
+using InPlace = py::array_t<float, py::array::c_style>;
+
+Stack view(const py::array& array) {
+  require(array.ndim() == 3 && array.size() > 0, "a stack must be (channels, rows, columns)");
+  return {static_cast<const float*>(array.data()), array.shape(0), array.shape(1), array.shape(2)};
+}
+
+MutableStack mutable_view(py::array& array) {
+  const Stack shape = view(array);
+  return {static_cast<float*>(array.mutable_data()), shape.channels, shape.rows, shape.cols};
+}
+
+bool has_shape(const py::array& array, const std::vector<Index>& shape) {
+  return std::equal(shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim());
+}
+
+Tables view_tables(const Array<float>& values, Index channels) {
+  require(values.ndim() == 2 && values.shape(0) == channels && values.shape(1) >= 1 &&
+              values.shape(1) <= 1 << 16,
+          "there must be one table per channel, of 1 to 65536 values");
+  return {values.data(), values.shape(1)};
+}
+
+// Ctrl-C is noticed here, even if `callback` runs no Python.
+Progress reporting_to(const py::function& callback) {
+  return [&callback](double share) {
+    py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals()) throw py::error_already_set();
+    callback(share);
+  };
+}
+
+template <typename Fill>
+Array<float> computed_stack(Index channels, Index rows, Index cols, Fill fill) {
+  return computed<float>({channels, rows, cols},
+                         [&](float* out) { fill(MutableStack{out, channels, rows, cols}); });
+}
+
+void check_mixing(const std::vector<Plane>& planes, const Array<float>& mixing) {
+  const Index count = planes.size();
+  require(count > 0 && has_shape(mixing, {count, count}), "mixing must be channels x channels");
+  for (const Plane& plane : planes) {
+    require(plane.rows == planes[0].rows && plane.cols == planes[0].cols,
+            "the planes must have one shape");
+  }
+}
+
+Array<float> read(const std::vector<Plane>& planes, const Array<float>& mixing, int threads) {
+  check_mixing(planes, mixing);
+  return computed_stack(planes.size(), planes[0].rows, planes[0].cols,
+                        [&](const auto& out) { read_mixed(planes, mixing.data(), threads, out); });
+}
+
+void write(const std::vector<py::object>& sources, const Array<float>& mixing,
+           const Array<float>& result, std::vector<py::array> arrays, int threads) {
+  std::vector<Plane> planes;
+  for (const py::object& source : sources) planes.push_back(view_plane(source));
+  check_mixing(planes, mixing);
+  const Index rows = planes[0].rows, cols = planes[0].cols;
+  require(has_shape(result, {mixing.shape(0), rows, cols}) && arrays.size() == planes.size(),
+          "the result and the targets must match the planes");
+  std::vector<TargetPlane> targets;
+  for (std::size_t c = 0; c < planes.size(); ++c) {
+    py::array& array = arrays[c];
+    require(has_shape(array, {rows, cols}) &&
+                array.dtype().equal(sources[c].attr("values").attr("dtype")),
+            "a target must have its plane's shape and type");
+    targets.push_back(
+        {static_cast<char*>(array.mutable_data()), array.strides(0), array.strides(1)});
+  }
+  const Stack values = view(result);
+  py::gil_scoped_release release;
+  write_unmixed(planes, mixing.data(), values, threads, targets);
+}
+
+Array<float> reduce(const Array<float>& level, int threads) {
+  const Stack fine = view(level);
+  return computed_stack(fine.channels, (fine.rows + 1) / 2, (fine.cols + 1) / 2,
+                        [&](const auto& coarse) { reduce_level(fine, threads, coarse); });
+}
+
+void expand(const Array<float>& correction, InPlace level, int threads) {
+  const MutableStack fine = mutable_view(level);
+  require(has_shape(correction, {fine.channels, (fine.rows + 1) / 2, (fine.cols + 1) / 2}),
+          "the coarse level must be half the size of the fine one");
+  const Stack coarse = view(correction);
+  py::gil_scoped_release release;
+  add_expanded(coarse, threads, fine);
+}
+
+Array<float> bilateral(const Array<float>& level, const Array<float>& precision, int radius,
+                       float width, float guidance, const py::function& progress, int threads) {
+  const Stack noisy = view(level);
+  const Tables tables = view_tables(precision, noisy.channels);
+  require(radius >= 1 && radius <= kLargestBilateralRadius, "radius must be from 1 to 8");
+  require(width > 0 && guidance >= 0, "width must be positive, and guidance not negative");
+  require(threads >= 1, "threads must be positive");
+  return computed_stack(noisy.channels, noisy.rows, noisy.cols, [&](const auto& out) {
+    bilateral_filter(noisy, tables, {radius, width, guidance}, threads, reporting_to(progress),
+                     out);
+  });
+}
+
+Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>>& pilot,
+                     const Array<float>& sigma, const Array<float>& position,
+                     const std::vector<int>& axes, const Array<float>& shapes,
+                     const Array<float>& guides, int patch, int group, int radius, int stride,
+                     bool about_colour, const py::function& progress, int threads) {
+  const Stack noisy = view(level);
+  const std::vector<Index> shape{noisy.channels, noisy.rows, noisy.cols};
+  require(!pilot || has_shape(*pilot, shape), "the pilot must have the image's shape");
+  require(patch >= 1 && patch <= std::min<Index>({kLargestPatchSide, noisy.rows, noisy.cols}),
+          "patch must be from 1 to 12, and fit the image");
+  const Index size = patch * patch * noisy.channels;
+  require(size <= kLargestPatchSize, "a patch may hold at most 256 numbers");
+  require(shapes.ndim() == 3 && shapes.shape(0) >= 1 && shapes.shape(0) <= 256 &&
+              has_shape(shapes, {shapes.shape(0), size, size}),
+          "shapes must be 1 to 256 square matrices of a patch's size");
+  require(guides.ndim() == 2 && guides.shape(0) >= 1 && guides.shape(0) <= noisy.channels &&
+              guides.shape(1) == noisy.channels,
+          "guides must have a column for each channel, and no more rows than that");
+  require(group >= 1 && group <= 1024, "group must be from 1 to 1024");
+  require(radius >= 0 && radius <= kLargestSearchRadius, "radius must be from 0 to 20");
+  require(stride >= 1 && stride <= patch, "stride must be from 1 to patch");
+  require(threads >= 1, "threads must be positive");
+  require(static_cast<Index>(axes.size()) == noisy.channels, "there must be one axis per channel");
+  for (const int axis : axes) require(axis >= 0 && axis < noisy.channels, "an axis is no channel");
+  const PatchNoise noise{view_tables(sigma, noisy.channels), view_tables(position, noisy.channels),
+                         axes.data(), shapes.data(), shapes.shape(0)};
+  const NlBayesOptions options{patch,         group,           radius,      stride,
+                               guides.data(), guides.shape(0), about_colour};
+  const Stack basic = pilot ? view(*pilot) : Stack{};
+  return computed_stack(noisy.channels, noisy.rows, noisy.cols, [&](const auto& out) {
+    nlbayes_step(noisy, basic, noise, options, threads, reporting_to(progress), out);
+  });
+}
+
+const Topic topic([](py::module_& module) {
+  module.def("read_mixed", &read, "planes"_a, "mixing"_a, "threads"_a);
+  module.def("write_unmixed", &write, "planes"_a, "mixing"_a, "result"_a, "targets"_a, "threads"_a);
+  module.def("reduce_level", &reduce, "level"_a, "threads"_a);
+  module.def("add_expanded", &expand, "correction"_a, "level"_a.noconvert(), "threads"_a);
+  module.def("bilateral", &bilateral, "level"_a, "precision"_a, "radius"_a, "width"_a, "guidance"_a,
+             "progress"_a, "threads"_a);
+  module.def("nlbayes_step", &nlbayes, "level"_a, "pilot"_a, "sigma"_a, "position"_a, "axes"_a,
+             "shapes"_a, "guides"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "about_colour"_a,
+             "progress"_a, "threads"_a);
+});
+
+}  // namespace
+}  // namespace noisecurve::bindings

@@ -1,0 +1,111 @@
+// Finds the patches most like a reference. For kernels/*.cpp only.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+#include <vector>
+
+#include "simd/buffer.hpp"
+#include "simd/vector.hpp"
+
+namespace noisecurve {
+
+class PatchSearch {
+ public:
+  struct Window {
+    int top, left, height, width;  // of the candidates' corners; at most 64 on a side
+  };
+
+  // The guide has `planes` planes, `plane_size` apart, whose rows are `stride` apart. It must be
+  // readable for kRows rows and one vector past any window.
+  PatchSearch(int patch, int planes, int plane_size, int stride)
+      : stride_(stride), keys_((kSide + kRows) * kSide) {
+    for (int plane = 0; plane < planes; ++plane) {
+      for (int pixel = 0; pixel < patch * patch; ++pixel) {
+        offsets_.push_back(plane * plane_size + pixel / patch * stride + pixel % patch);
+      }
+    }
+  }
+
+  static constexpr int kRows = 8;  // of candidates compared at once
+
+  // Fills `found` with the offsets of the `count` nearest patches, the reference among them.
+  void nearest(const float* guide, int row, int col, const Window& window, int count,
+               std::vector<int>& found) {
+    using namespace simd;
+    const int width = round_up_to_lanes(window.width);
+    measure(guide, row * stride_ + col, window, width);
+    std::int32_t& own = keys_[(row - window.top) * width + col - window.left];
+    own &= kPlaceMask;
+    const int size = window.height * width;
+    const std::int32_t limit = key_of_rank(size, std::min(count, window.height * window.width));
+    found.clear();
+    for (int i = 0; i < size; i += kLanes) {
+      for (unsigned bits = lane_bits(load<Ints>(&keys_[i]) <= limit); bits; bits &= bits - 1) {
+        const int place = keys_[i + __builtin_ctz(bits)] & kPlaceMask;
+        found.push_back((window.top + place / kSide) * stride_ + window.left + place % kSide);
+      }
+    }
+  }
+
+ private:
+  static constexpr int kSide = 64, kPlaceMask = kSide * kSide - 1;
+  static constexpr std::int32_t kNever = std::numeric_limits<std::int32_t>::max();
+
+  // A key is the bits of a distance, with the candidate's place in the lowest. So keys are
+  // distinct, and order as the distances do.
+  void measure(const float* guide, int reference, const Window& window, int width) {
+    using namespace simd;
+    Ints lanes;
+    for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+    const std::ptrdiff_t stride = stride_;
+    for (int y = 0; y < window.height; y += kRows) {
+      for (int x = 0; x < width; x += kLanes) {
+        const float* corner = guide + (window.top + y) * stride + window.left + x;
+        Floats sums[kRows] = {};
+        for (const int offset : offsets_) {
+          const float value = guide[reference + offset];
+#pragma GCC unroll 8
+          for (int i = 0; i < kRows; ++i) {
+            const Floats difference = value - load(corner + offset + i * stride);
+            sums[i] += difference * difference;
+          }
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < kRows; ++i) {
+          // The floor keeps identical patches behind the reference; the ceiling takes in NaN.
+          const Floats distance = max(min(sums[i], broadcast(1e38f)), broadcast(1e-30f));
+          const Ints key = ((Ints)distance & ~kPlaceMask) | (lanes + x + (y + i) * kSide);
+          store(&keys_[(y + i) * width + x], lanes + x < window.width ? key : Ints{} + kNever);
+        }
+      }
+    }
+  }
+
+  // A bound that exactly `rank` keys are at or under, by bisection.
+  std::int32_t key_of_rank(int size, int rank) {
+    using namespace simd;
+    std::int64_t low = -1, high = kNever - 1;
+    // Neighbouring references have similar bounds, so the last one brackets this one.
+    std::int64_t probe = last_bound_, reach = 1 << 22;
+    for (;; reach *= 2) {
+      Ints tally{};
+      const auto bound = static_cast<std::int32_t>(probe);
+      for (int i = 0; i < size; i += kLanes) {
+        tally = load<Ints>(&keys_[i]) <= bound ? tally + 1 : tally;
+      }
+      const int under = static_cast<int>(sum(__builtin_convertvector(tally, Floats)));
+      if (under == rank) return last_bound_ = bound;
+      (under < rank ? low : high) = probe;
+      probe = std::clamp((low + high + 1) / 2, probe - reach, probe + reach);
+    }
+  }
+
+  int stride_;
+  std::int32_t last_bound_ = 0;
+  std::vector<int> offsets_;
+  simd::Buffer<std::int32_t> keys_;
+};
+
+}  // namespace noisecurve

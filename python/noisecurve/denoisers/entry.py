@@ -1,0 +1,214 @@
+"""`denoise`: from any source and any model, through one of the methods, to a clean image."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks, _core
+from noisecurve._plane import kernel_values
+from noisecurve._types import Array, Floats, PathLike
+from noisecurve.denoisers import gaps, nlbayes, pyramid
+from noisecurve.denoisers.bundles import Bundle, bundles, whole_periods
+from noisecurve.denoisers.colour import opponent_basis
+from noisecurve.denoisers.levels import Progress, Stack, part
+from noisecurve.denoisers.noise import WorkingNoise, working_noise
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.estimators.estimate import estimate_image
+from noisecurve.image import Cfa, Image, Level
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.sources import OneSource, is_path, one_image
+
+# Takes the image in the given colour basis, which it may spoil, and returns it denoised.
+Method: TypeAlias = Callable[[Stack, WorkingNoise, Floats, Progress, int], Stack]
+METHODS: dict[str, Method] = {"nlbayes": nlbayes.denoise, "pyramid": pyramid.denoise}
+Model: TypeAlias = NoiseModel | PathLike | None
+_GREATEST_STRENGTH = 100
+
+
+@overload
+def denoise(source: PathLike | Image, model: Model = None, **options: Any) -> Image: ...
+@overload
+def denoise(source: ArrayLike, model: Model = None, **options: Any) -> Array: ...
+def denoise(  # type: ignore[misc]
+    source: OneSource,
+    model: Model = None,
+    *,
+    method: str = "nlbayes",
+    strength: float = 1.0,
+    denoiser: pyramid.PlaneDenoiser | None = None,
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    cfa: Cfa = None,
+    mask: ArrayLike | None = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Array | Image:
+    """Removes the noise that a model describes.
+
+    NaN, masked and transparent pixels, constant padding and alpha come back unchanged.
+
+    Parameters
+    ----------
+    source : an array, a path or an `Image`. A mosaic is denoised as a mosaic.
+    model : a `NoiseModel` or its file, in the image's units. Without one it is estimated.
+    method : "nlbayes" for quality, or "pyramid" for speed.
+    strength : multiplies the model's sigma. 0 changes nothing.
+    denoiser : for "pyramid", a function to take the bilateral filter's place at each level.
+        `denoiser(plane, sigma)` gets one 2-D luminance or chrominance plane and the sigma of each
+        of its pixels, and returns the plane denoised.
+    channel_axis, alpha, cfa, mask, black_level, white_level, threads : as for `estimate`.
+    progress : called with the share done, from 0 to 1. Raising in it stops the work.
+
+    Returns
+    -------
+    For an array, one of the same shape and dtype. For a path or an `Image`, an `Image`.
+
+    Raises
+    ------
+    InputError
+        If the input or an option cannot be used, or the model is for other channels.
+    """
+    run = METHODS[_checks.choice("method", method, METHODS)]
+    strength = _checks.number("strength", strength, 0, _GREATEST_STRENGTH)
+    threads = _checks.thread_count(threads)
+    for name, function in (("denoiser", denoiser), ("progress", progress)):
+        if function is not None and not callable(function):
+            raise InputError(f"{name} must be a function, not a {type(function).__name__}")
+    if denoiser is not None:
+        if method != "pyramid":
+            raise InputError('denoiser= is the filter of each level of method="pyramid"')
+        run = partial(pyramid.denoise_with, denoiser)
+    known = None if model is None else _given(model)
+    is_array = not (is_path(source) or isinstance(source, Image))
+    if known and is_array and cfa is None and len(known.channels) > 1 and _is_flat(source):
+        cfa = known.metadata.get("cfa")  # A mosaic like the one measured.
+    image = one_image(
+        source,
+        channel_axis=channel_axis,
+        alpha=alpha,
+        cfa=cfa,
+        mask=mask,
+        black_level=black_level,
+        white_level=white_level,
+    )
+    known = known or _estimated(image, threads)
+    if is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
+        # An array's channels have no names of their own.
+        named = not known.channels[0].startswith("C")
+        image = replace(image, channels=known.channels) if named else image
+    pixels = denoise_pixels(image, known, run, strength, progress or (lambda _: None), threads)
+    if not is_array:
+        return replace(image, pixels=pixels)
+    return _shaped_like(source, pixels, image.alpha, channel_axis)
+
+
+def denoise_pixels(
+    image: Image, model: NoiseModel, run: Method, strength: float, progress: Progress, threads: int
+) -> Array:
+    """The image's pixels denoised, in their shape and type."""
+    if image.pixels.dtype == bool:
+        raise InputError("a boolean image cannot be denoised: convert it to a numeric type")
+    pixels = kernel_values(image.pixels)
+    if image.cfa is not None:
+        pixels = whole_periods(pixels, image.cfa)
+    result = np.empty_like(pixels, subok=False)
+    parts = bundles(image, pixels, result)
+    for index, bundle in enumerate(parts):
+        stage = part(progress, index / len(parts), (index + 1) / len(parts))
+        _denoise_bundle(bundle, image, model, run, strength, stage, threads)
+    progress(1.0)
+    height, width = image.pixels.shape[:2]
+    return _in_type(result[:height, :width], image.pixels.dtype)
+
+
+def _denoise_bundle(
+    bundle: Bundle,
+    image: Image,
+    model: NoiseModel,
+    run: Method,
+    strength: float,
+    progress: Progress,
+    threads: int,
+) -> None:
+    channels = model._for_channels(image.channels)
+    noise = working_noise(
+        bundle.planes,
+        [image.channels[index] for index in bundle.channels],
+        [channels[index] for index in bundle.channels],
+        _correlations(model, [model._noise.index(channels[index]) for index in bundle.channels]),
+        strength,
+    )
+    if noise is None:
+        for plane, target in zip(bundle.planes, bundle.targets, strict=True):
+            target[...] = plane.values
+        return
+    basis = opponent_basis(noise)
+    mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
+    clean = run(gaps.read_filled(noise, mixing, threads), noise, basis, progress, threads)
+    _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
+    for plane, target in zip(noise.planes, bundle.targets, strict=True):
+        padding = gaps.padding(plane, noise.white, threads)
+        if padding is not None:
+            np.copyto(target, plane.values, where=padding)
+
+
+def _correlations(model: NoiseModel, channels: list[int]) -> list[Floats]:
+    """One matrix per scale. Planes that share a channel of the model are independent."""
+    if len(set(channels)) < len(channels):
+        return [np.eye(len(channels))]
+    scales = range(max(1, min(len(model._correlations), len(model._noise[0].spectra))))
+    return [model.correlation(scale)[np.ix_(channels, channels)] for scale in scales]
+
+
+def _is_flat(source: object) -> bool:
+    return getattr(source, "ndim", None) == 2
+
+
+def _given(model: object) -> NoiseModel:
+    if is_path(model):
+        return NoiseModel.load(model)  # type: ignore[arg-type]
+    if not isinstance(model, NoiseModel):
+        raise InputError(
+            f"model must be a NoiseModel or its file, not a {type(model).__name__}. "
+            "For one sigma, pass NoiseModel.white(sigma)"
+        )
+    return model
+
+
+def _estimated(image: Image, threads: int) -> NoiseModel:
+    try:
+        model = estimate_image(image, "auto", threads)
+    except InsufficientDataError as error:
+        emit([NoiseWarning("not-denoised", f"{error}. The image is unchanged; pass a model")])
+        return NoiseModel.white(0)
+    emit(model.warnings)
+    return model
+
+
+def _in_type(result: Array, dtype: np.dtype[np.generic]) -> Array:
+    if dtype.kind in "iu" and result.dtype.kind == "f":
+        limits = np.iinfo(dtype.name)
+        # The largest 64-bit integers round up to a float that is out of range.
+        top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+        result = np.clip(np.rint(result), limits.min, top)
+    return result.astype(dtype, copy=False)
+
+
+def _shaped_like(
+    source: Any, pixels: Array, opacity: Array | None, channel_axis: int | None
+) -> Array:
+    if opacity is not None:
+        pixels = np.dstack([pixels, opacity]).astype(pixels.dtype, copy=False)
+    if np.ndim(source) == 3:
+        pixels = np.moveaxis(
+            np.atleast_3d(pixels), -1, -1 if channel_axis is None else channel_axis
+        )
+    if isinstance(source, np.ndarray) and hasattr(source, "mask"):
+        return np.ma.masked_array(pixels, np.ma.getmask(source).copy())
+    return pixels

@@ -1,0 +1,42 @@
+"""The Gaussian pyramid of Lim et al., whose corrections pass from coarse to fine."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisecurve import _core
+
+Stack: TypeAlias = NDArray[np.float32]  # (channel, row, column)
+Progress: TypeAlias = Callable[[float], object]  # takes the share done
+LevelDenoiser: TypeAlias = Callable[[Stack, int, Progress], Stack]
+
+_SMALLEST_SIDE = 12
+
+
+def level_count(shape: tuple[int, ...], most: int) -> int:
+    return max(1, min(most, (min(shape[-2:]) // _SMALLEST_SIDE).bit_length()))
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """Reports a stage that takes `progress` from `start` to `end`."""
+    return lambda share: progress(start + share * (end - start))
+
+
+def coarse_to_fine(
+    image: Stack, count: int, denoise: LevelDenoiser, progress: Progress, threads: int
+) -> Stack:
+    """Denoises `count` levels, each after the correction of the one above. Spoils `image`."""
+
+    def from_level(noisy: Stack, level: int) -> Stack:
+        if level + 1 < count:
+            coarse = _core.reduce_level(noisy, threads)
+            correction = from_level(coarse.copy(), level + 1)
+            correction -= coarse
+            _core.add_expanded(correction, noisy, threads)
+            del coarse, correction
+        start = 4.0 ** -(level + 1) if level + 1 < count else 0
+        return denoise(noisy, level, part(progress, start, 4.0**-level))
+
+    return from_level(image, 0)

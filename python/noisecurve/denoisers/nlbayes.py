@@ -1,0 +1,94 @@
+"""Two-step NL-Bayes over several scales, with the patch noise covariance of Colom et al."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecurve import _core
+from noisecurve._types import Floats
+from noisecurve.denoisers.levels import Progress, Stack, coarse_to_fine, level_count, part
+from noisecurve.denoisers.noise import WorkingNoise
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Pairs are for the first and the second step. Gains multiply the noise variance."""
+
+    levels: int = 4
+    patch_values: tuple[int, int] = 48, 48  # about this many numbers make a patch
+    group: tuple[int, int] = 48, 48
+    radius: tuple[int, int] = 7, 15
+    about_colour: tuple[bool, bool] = True, True
+    # The first is in units of the largest variance that noise alone gives a group's components.
+    gain: tuple[float, float] = 1.6, 0.85
+    # A finer level cannot restore what a coarse one has lost, and sees luminance detail better.
+    coarse_luminance_gain: float = 0.5
+    coarse_chrominance_gain: float = 1.5
+    removed: float = 0.5  # the share of a level's noise that its correction is taken to remove
+
+
+WHITE = Settings()
+CORRELATED = Settings(group=(64, 64), about_colour=(False, False), gain=(1.8, 1.0))
+_LARGEST_PATCH, _LONGEST_STRIDE = 6, 4
+_FIRST_STEP_SHARE = 0.55
+# Compressed noise has all but empty frequencies. Trusting them to be so makes the filter unstable.
+_WHITE_FLOOR = 0.02
+
+
+def denoise(
+    image: Stack, noise: WorkingNoise, basis: Floats, progress: Progress, threads: int
+) -> Stack:
+    """`image` holds the channels as stored. Patches are compared on luminance."""
+    settings = WHITE if noise.white else CORRELATED
+    count = level_count(image.shape, settings.levels)
+    position = noise.position()
+    gains = np.full(len(basis), settings.coarse_chrominance_gain)
+    gains[0] = settings.coarse_luminance_gain
+    coarse_mixing = basis.T * np.sqrt(gains) @ basis
+
+    def denoise_level(noisy: Stack, level: int, report: Progress) -> Stack:
+        lags = noise.covariance(level, _LARGEST_PATCH, settings.removed * (level + 1 < count))
+        if level:
+            lags = np.einsum("ac,kcdyx,bd->kabyx", coarse_mixing, lags, coarse_mixing)
+
+        def step(pilot: Stack | None, report: Progress) -> Stack:
+            index = int(pilot is not None)
+            side = round(math.sqrt(settings.patch_values[index] / len(noisy)))
+            side = min(side, _LARGEST_PATCH, *noisy.shape[1:])
+            group = settings.group[index]
+            shapes = settings.gain[index] * patch_covariance(lags[..., :side, :side])
+            size = shapes.shape[1]
+            shapes += _WHITE_FLOOR * np.einsum("kii,mn->kmn", shapes, np.eye(size) / size)
+            if pilot is None:
+                shapes *= (1 + math.sqrt(size / group)) ** 2  # the Marchenko-Pastur edge
+            return _core.nlbayes_step(
+                noisy,
+                pilot,
+                noise.sigma,
+                position,
+                noise.axes,
+                shapes,
+                basis[:1],
+                side,
+                group,
+                settings.radius[index],
+                min(side, _LONGEST_STRIDE),
+                settings.about_colour[index],
+                report,
+                threads,
+            )
+
+        pilot = step(None, part(report, 0, _FIRST_STEP_SHARE))
+        return step(pilot, part(report, _FIRST_STEP_SHARE, 1))
+
+    return coarse_to_fine(image, count, denoise_level, progress, threads)
+
+
+def patch_covariance(lags: Floats) -> Floats:
+    """From (knot, channel, channel, lag, lag) to matrices over (row, column, channel)."""
+    knots, channels, _, side, _ = lags.shape
+    apart = np.abs(np.subtract.outer(np.arange(side), np.arange(side)))
+    blocks = lags[..., apart[:, None, :, None], apart[None, :, None, :]]
+    size = side * side * channels
+    return blocks.transpose(0, 3, 4, 1, 5, 6, 2).reshape(knots, size, size)
