@@ -86,7 +86,7 @@ def _robust_solve(
     """Returns the solution, its covariance, and the typical relative miss that errors leave
     unexplained."""
     bins, terms = design.shape
-    expected, trust, spread = variance, np.ones(bins), 1.0
+    expected, trust, spread = np.ones(bins), np.ones(bins), 1.0
     for round_ in range(_ROUNDS):
         # Errors scale with the fitted variance: the measured one would favour bins that read low.
         error = relative_error * expected
@@ -94,7 +94,7 @@ def _robust_solve(
         inverse = np.linalg.pinv(design * root_weight[:, None])
         solution = inverse @ (variance * root_weight)
         fitted = design @ solution
-        expected = np.clip(fitted, variance / 2, variance * 2)
+        expected = np.maximum(fitted, variance / 2)
         residual = (variance - fitted) / error
         if bins > terms + 2:
             spread = max(1.0, _MAD_TO_SIGMA * float(np.median(np.abs(residual))))
@@ -129,7 +129,7 @@ def _doubts(
             f"bins by {misfit:.0%} or more. Use model.variance() or a higher degree"
         )
         doubts.append(NoiseWarning("poor-fit", message))
-    if degree > 0:
+    elif degree > 0:
         # A flat curve measured well is no cause for doubt: compare with the largest gain that the
         # variance leaves room for.
         middle = float(np.mean(curve.range))

@@ -273,7 +273,7 @@ class NoiseModel:
         return describe(self)
 
     def _channel(self, channel: ChannelKey) -> ChannelNoise:
-        if len(self._noise) == 1 and isinstance(channel, str | int):
+        if len(self._noise) == 1 and isinstance(channel, str | int | np.integer):
             return self._noise[0]  # A one-channel model applies to every channel.
         return self._noise[_checks.channel_index(self.channels, channel)]
 

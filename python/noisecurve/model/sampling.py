@@ -53,7 +53,7 @@ def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) 
 
 
 def _mixing(model: "NoiseModel", sites: Sequence[Site]) -> Array | None:
-    """For each band of frequency, the matrix that correlates the sites; None if they are independent."""
+    """For each band, the matrix that correlates the sites; None if they are independent."""
     indices = [site.channel for site in sites]
     if not 1 < len(indices) == len(set(indices)) or not model._correlations:
         return None
