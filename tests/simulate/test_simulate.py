@@ -104,3 +104,49 @@ def test_photograph_scatters_about_the_clean_rendering(colour):
 def test_bad_input_is_named(call, cause):
     with pytest.raises(nc.InputError, match=cause):
         call()
+
+
+def test_faint_light_is_counted_in_whole_electrons():
+    sensor = Sensor(gain=10, read_noise=0, black_level=0, white_level=1000)
+    frame = sensor.capture(np.full(50000, 0.005), 0)
+    assert not (frame % 10).any()
+    assert np.mean(frame == 0) == pytest.approx(np.exp(-0.5), abs=0.01)
+
+
+def test_a_sensor_can_work_from_zero_to_one():
+    levels = {"black_level": 0, "white_level": 1, "quantise": False, "clip": False}
+    frame = Sensor(gain=0, read_noise=0.01, **levels).capture(np.full(50000, 0.3), 0)
+    assert frame.dtype == np.float32
+    assert (frame.mean(), frame.std()) == pytest.approx((0.3, 0.01), rel=0.02)
+
+
+def test_white_balance_darkens_the_raw_and_amplifies_its_noise():
+    camera = Camera(**BARE, cfa=None, colour_matrix=False, white_balance=(4, 1, 2))
+    scene = np.full((200, 200, 3), 0.4)
+    raw = camera.raw(scene, 0).mean(axis=(0, 1)) - 512
+    variance = camera.capture(scene, 0).var(axis=(0, 1))
+    np.testing.assert_allclose(raw / raw[1], [1 / 4, 1, 1 / 2], rtol=0.01)
+    np.testing.assert_allclose(variance / variance[1], [4, 1, 2], rtol=0.05)
+
+
+def test_tone_curve_keeps_black_and_white_and_lifts_the_middle():
+    ramp = np.linspace(0, 1, 1001)[None]
+    tones = Camera(sharpen=0).clean(ramp)[0]
+    assert (np.diff(tones) > 0).all()
+    assert tones[[0, -1]] == pytest.approx([0, 255], abs=1e-3)
+    assert tones[180] == pytest.approx(255 * 0.18 ** (1 / 2.2), rel=0.06)
+
+
+def test_each_stage_shapes_the_noise_as_a_cameras_does():
+    def noise(**stages):
+        camera, scene = Camera(**(BARE | stages)), np.full((128, 128, 3), 0.3)
+        return camera.capture(scene, 0) - camera.clean(scene)
+
+    def beside(field):
+        return np.mean(field[:, 1:] * field[:, :-1]) / np.mean(field**2)
+
+    assert abs(beside(noise(cfa=None))) < 0.02
+    assert beside(noise(demosaic="bilinear")) > 0.4
+    assert noise(sharpen=1).std() > 1.4 * noise().std()
+    colour = [beside(np.diff(noise(quantise=True, jpeg_quality=q))) for q in (None, 90)]
+    assert colour[1] > colour[0] + 0.15
