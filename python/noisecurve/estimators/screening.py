@@ -10,6 +10,7 @@ from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve._types import Array, Floats
 from noisecurve.errors import InsufficientDataError
+from noisecurve.estimators.levels import clip_levels, plateau_start, quantisation_step
 from noisecurve.image import Image, kernel_planes
 
 # Noise of half a quantisation step makes a constant 5 x 5 square once in 15,000 places, and a
@@ -74,7 +75,7 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
     ).read()
     known = np.sort(sample, axis=None)
     known = known[: np.searchsorted(known, np.inf)]
-    step = _quantisation_step(known, plane)
+    step = quantisation_step(known, plane)
 
     valid, missing, constant, defects = _core.screen(plane, _SQUARE, _RUN, step, _DEFECT, threads)
     if constant and _mostly_equal_neighbours(plane.values, valid, stride):
@@ -82,18 +83,24 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
             plane, _FAINT_SQUARE, _FAINT_RUN, step, _DEFECT, threads
         )
     remaining = height * width - missing - constant
-    if remaining <= defects:
-        cause = "is constant, or made of constant areas" if constant else "is all masked or NaN"
+    padded = _drop_repeated_edges(plane.values, valid)
+    if remaining <= defects or (padded and not valid.any()):
+        flat = constant or padded
+        cause = "is constant, or made of constant areas" if flat else "is all masked or NaN"
         raise InsufficientDataError(f"there is no noise to measure: channel {name} {cause}")
 
-    kept = np.sort(sample[valid[grid]]) if constant or defects else known
+    changed = bool(constant or defects or padded)
+    kept = np.sort(sample[valid[grid]]) if changed else known
     if kept.size < _QUANTILE_LEVELS.size:
         kept = np.sort(plane.read()[valid])
-    low, high = _clip_levels(kept, plane, white_level)
+    low, high = clip_levels(kept, plane, white_level)
+    if (plateau := plateau_start(plane, kept, stride, white_level)) < high:
+        high, changed = plateau, True
+        valid &= plane.values < plateau / plane.scale + plane.offset
     inside = np.searchsorted(known, high) - np.searchsorted(known, low, "right")
     return ScreenedPlane(
         plane.values,
-        valid if constant or defects else plane.valid,
+        valid if changed else plane.valid,
         plane.offset,
         plane.scale,
         name=name,
@@ -106,43 +113,23 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
     )
 
 
-def _quantisation_step(ordered: Array, plane: Plane) -> float:
-    """The spacing of the values, whatever their type: 12 bits in 16, or 8 bits over 255."""
-    gaps = np.diff(ordered)
-    gaps = gaps[gaps > 0]
-    least = 1.0 if plane.values.dtype.kind == "u" else 0.0
-    if gaps.size < 2:
-        return least
-    smallest = float(gaps.min())
-    multiples = gaps / smallest
-    # Continuous values have gaps of any size; quantised ones take the smallest again and again.
-    on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1
-    return smallest if on_lattice and np.count_nonzero(multiples < 1.5) > 1 else least
-
-
 def _mostly_equal_neighbours(values: Array, valid: Array, stride: int) -> bool:
     left, right = np.s_[::stride, :-1:stride], np.s_[::stride, 1::stride]
     both = valid[left] & valid[right]
     return bool(2 * np.count_nonzero(both & (values[left] == values[right])) > both.sum())
 
 
-def _clip_levels(ordered: Array, plane: Plane, white_level: float) -> tuple[float, float]:
-    """The tightest of the stated level, the type's limits, and a level where values pile up.
-
-    Constant areas are not in `ordered`: padding is no clipping, which scatters among noisy pixels.
-    """
-    low, high = -math.inf, (white_level - plane.offset) * plane.scale
-    if plane.values.dtype.kind == "u":
-        low, high = 0.0, min(high, np.iinfo(plane.values.dtype).max)
-    return max(low, -_pile_at_top(-ordered[::-1])), min(high, _pile_at_top(ordered))
-
-
-def _pile_at_top(ordered: Array) -> float:
-    # Hot pixels may lie above the level at which the sensor saturates.
-    for level in (ordered[-1 - ordered.size // 500], ordered[-1]):
-        first, last = np.searchsorted(ordered, level), np.searchsorted(ordered, level, "right")
-        below = first - np.searchsorted(ordered, ordered[first - 1]) if first else ordered.size
-        pile = last - first
-        if pile > below + 3 * math.sqrt(pile + below) and pile > 2 * (ordered.size - last):
-            return float(level)
-    return math.inf
+def _drop_repeated_edges(values: Array, valid: Array) -> bool:
+    """Leaves out the lines at each border that copy the next, and says whether there were any."""
+    found = False
+    for lines, kept in (values, valid), (values.T, valid.T):
+        for outer, flags in (lines, kept), (lines[::-1], kept[::-1]):
+            # Deeper padding makes constant runs.
+            for depth in range(min(_FAINT_RUN, len(outer) // 4)):
+                if (
+                    outer[depth, 0] != outer[depth + 1, 0]
+                    or (outer[depth] != outer[depth + 1]).any()
+                ):
+                    break
+                flags[depth], found = False, True
+    return found
