@@ -1,11 +1,14 @@
 import os
 
 import numpy as np
+import PIL.Image
 import pytest
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
 from noisecurve.io import read_pages
+from noisecurve.io.raw_metadata import read_header
+from noisecurve.io.request import Request
 from reference.files import X_TRANS, letters, tiled, write_dng
 
 SIGNAL = {"R": 1000, "G": 2000, "B": 3000}
@@ -77,6 +80,23 @@ def test_metadata_under_any_name(tmp_path, name):
         "bit_depth": 12,
         "noise_profile": [1e-4, 1e-7],
     }
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        lambda tiff: b"MMOR" + tiff[4:],
+        lambda tiff: b"FUJIFILMCCD-RAW " + bytes(99) + b"Exif\0\0" + tiff,
+        lambda tiff: b"\0\0\0\x18ftypcrx " + bytes(99) + b"CMT1" + tiff,
+    ],
+    ids=["ORF", "RAF", "CR3"],
+)
+def test_the_camera_is_found_in_other_containers(tmp_path, container):
+    exif = PIL.Image.Exif()
+    exif.update({271: "Maker", 272: "Sensor 1"})
+    size = (tmp_path / "a").write_bytes(container(exif.tobytes().removeprefix(b"Exif\0\0")))
+    header = read_header(Request(str(tmp_path / "a"), size, 10**6))
+    assert header.metadata == {"make": "Maker", "model": "Sensor 1"}
 
 
 def test_a_makers_own_format(data):

@@ -1,31 +1,46 @@
 """The camera and its settings, from EXIF."""
 
 import math
-import warnings
-from collections.abc import Mapping
+import struct
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
-
-from PIL.Image import Exif
 
 MAKE, MODEL, ORIENTATION, EXIF_IFD = 271, 272, 274, 34665
 EXPOSURE_TIME, F_NUMBER, ISO, TAKEN, FOCAL_LENGTH = 33434, 33437, 34855, 36867, 37386
 RATIONALS = (EXPOSURE_TIME, F_NUMBER, FOCAL_LENGTH)
 _EXPOSURE_INDEX = 34866
 _LARGEST_SHORT = 65535
+_TEXT, _LONGEST_TEXT = 2, 256
+_FIELD_FORMATS = {_TEXT: "c", 3: "H", 4: "I", 5: "II", 10: "ii", 11: "f", 12: "d", 13: "I"}
 
 
-def tags_of(block: bytes | None) -> dict[int, Any]:
-    """The main and Exif tags of a block laid out as TIFF. Damaged metadata spoils no image."""
+def tags_of(block: bytes) -> dict[int, Any]:
+    """The texts and first numbers among the main and Exif tags of a block laid out as TIFF.
+
+    Damaged metadata spoils no image, and gives no warning as it would through Pillow.
+    """
     tags: dict[int, Any] = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            exif = Exif()
-            exif.load(block or b"")
-            tags |= {code: exif[code] for code in exif}
-            tags |= exif.get_ifd(EXIF_IFD)
-    except Exception:
-        pass
+    order = "<" if block.startswith(b"II") else ">"
+    with suppress(struct.error, TypeError):
+        tags.update(_directory(block, order, struct.unpack_from(order + "I", block, 4)[0]))
+        if EXIF_IFD in tags:
+            tags.update(_directory(block, order, tags[EXIF_IFD]))
     return tags
+
+
+def _directory(block: bytes, order: str, start: int) -> Iterator[tuple[int, Any]]:
+    for index in range(struct.unpack_from(order + "H", block, start)[0]):
+        entry = start + 2 + 12 * index
+        code, kind, count, offset = struct.unpack_from(order + "HHII", block, entry)
+        if kind in _FIELD_FORMATS:
+            layout = order + _FIELD_FORMATS[kind]
+            place = entry + 8 if count * struct.calcsize(layout) <= 4 else offset
+            if kind == _TEXT:
+                yield code, block[place : place + min(count, _LONGEST_TEXT)]
+            elif place + struct.calcsize(layout) <= len(block):
+                value, *divisor = struct.unpack_from(layout, block, place)
+                yield code, value / (divisor[0] or math.inf) if divisor else value
 
 
 def metadata(tags: Mapping[int, Any]) -> dict[str, Any]:

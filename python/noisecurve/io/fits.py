@@ -1,6 +1,7 @@
 """FITS, through Astropy."""
 
 import math
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from noisecurve.io.request import Pages, Request
 # Calibrated files carry these beside the science image. They have no noise of their own to measure.
 _ANCILLARY = {"ERR", "DQ", "WHT", "CTX", "CON", "MASK", "UNCERT", "WEIGHT", "IVAR", "AREA"}
 _ANCILLARY |= {"SAMP", "TIME", "FLAGS", "BPM", "ERROR", "VARIANCE"}
+_FILTERS_LOCK = threading.Lock()
 
 
 def astropy_fits() -> Any:
@@ -35,7 +37,7 @@ def pages(request: Request) -> Iterator[Pages]:
     with open(request.path, "rb") as file:
         gzipped = file.read(2) == b"\x1f\x8b"
         file.seek(0)
-        with warnings.catch_warnings(action="ignore"):
+        with _quietly():
             units = fits.open(file, memmap=False, lazy_load_hdus=False)
         with units:
             images = [unit for unit in units if unit.is_image and len(unit.shape) >= 2]
@@ -43,20 +45,28 @@ def pages(request: Request) -> Iterator[Pages]:
             for unit in [unit for unit in images if not _is_ancillary(unit.name)] or images:
                 # Three planes are the colours of one image; other cubes are stacks.
                 axes = 3 if unit.shape[-3:-2] == (3,) else 2
-                request.check_size(*unit.shape[-2:])
+                *outer, height, width = unit.shape
+                request.check_size(height, width, math.prod(outer) if gzipped else 1)
                 if not gzipped:
                     place = unit.fileinfo()
                     length = math.prod(unit.shape) * abs(unit.header["BITPIX"]) // 8
                     if isinstance(unit, fits.CompImageHDU):
                         length = place["datSpan"]
                     request.check_length(place["datLoc"] + length)
-                else:
-                    request.check_size(*unit.shape[-2:], math.prod(unit.shape[:-2]))
                 found += [
                     partial(_plane, unit, index, units[0].header)
                     for index in np.ndindex(unit.shape[:-axes])
                 ]
             yield found
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Astropy remarks on many sound files. Warning filters are shared by all threads."""
+    from astropy.utils.exceptions import AstropyWarning
+
+    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=AstropyWarning):
+        yield
 
 
 def _is_ancillary(name: str) -> bool:
@@ -65,7 +75,7 @@ def _is_ancillary(name: str) -> bool:
 
 def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
     header = unit.header.copy()  # Astropy drops the scaling cards as it reads the data.
-    with warnings.catch_warnings(action="ignore"):
+    with _quietly():
         values = np.asarray(unit.section[index] if index else unit.data)
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     image = from_array(values, channel_axis=0 if values.ndim == 3 else None)

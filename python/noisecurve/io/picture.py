@@ -6,6 +6,7 @@ import numpy as np
 
 from noisecurve._types import Array
 from noisecurve.image import Image, from_array
+from noisecurve.io.exif import metadata, tags_of
 
 CMYK = ("C", "M", "Y", "K")
 
@@ -34,11 +35,7 @@ def picture(
             white_level=(float(largest),) * len(image.channels),
             metadata={**image.metadata, "bit_depth": largest.bit_length()},
         )
-    if exif:
-        from noisecurve.io.exif import metadata, tags_of
-
-        image = replace(image, metadata={**image.metadata, **metadata(tags_of(exif))})
-    return image
+    return replace(image, metadata={**image.metadata, **metadata(tags_of(exif or b""))})
 
 
 def without_false_colour(samples: Array) -> Array:

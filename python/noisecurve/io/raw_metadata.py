@@ -14,7 +14,6 @@ from noisecurve.io import exif, tiff_tags
 from noisecurve.io.request import Request
 
 _HEAD_BYTES = 1 << 18
-_TIFF_MAGIC = {b"II": b"II*\0", b"MM": b"MM\0*"}
 # Labels after which a block laid out as TIFF starts: Canon CR3, Fujifilm's preview, Minolta.
 _TIFF_LABELS = {b"CMT1": 4, b"Exif\0\0": 6, b"\0TTW": 8}
 _CIFF_NAMES, _CIFF_HEAPS = 0x080A, (0x28, 0x30)
@@ -49,13 +48,13 @@ def read_header(request: Request) -> Header:
     """Raises if the header shows the file to be truncated or too large."""
     with open(request.path, "rb") as file:
         head = file.read(_HEAD_BYTES)
-        if head[:4] in _TIFF_MAGIC.values() and head[8:10] != b"CR":
+        if head.startswith((b"II*", b"II+", b"MM\0*", b"MM\0+")) and head[8:10] != b"CR":
             return _from_tiff(request)
         if head[6:14] == b"HEAPCCDR":
             return Header(_from_ciff(file, int.from_bytes(head[2:6], "little"), request.file_size))
-    if head[:2] in _TIFF_MAGIC:
+    if head.startswith((b"II", b"MM")):
         # Olympus and Panasonic change only the magic number.
-        return Header(exif.metadata(exif.tags_of(_TIFF_MAGIC[head[:2]] + head[4:])))
+        return Header(exif.metadata(exif.tags_of(head)))
     for label, skip in _TIFF_LABELS.items():
         if label in head:
             return Header(exif.metadata(exif.tags_of(head[head.index(label) + skip :])))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from noisecurve._atomic import write_text
 from noisecurve._types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
-from noisecurve.model.curve import Curve
+from noisecurve.model.curve import USABLE, Curve
 
 if TYPE_CHECKING:
     from noisecurve.model.noise_model import NoiseModel
@@ -47,19 +48,25 @@ def loads(
         raise InputError(f"{name} is empty")
     try:
         # Given bytes, the parser detects UTF-8, -16 and -32, with or without a byte-order mark.
-        document = json.loads(text)
+        text = text.removeprefix("\ufeff") if isinstance(text, str) else text
+        document = json.loads(text, object_pairs_hook=_unrepeated)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} is damaged, or in a legacy encoding (byte {error.start}): save it as UTF-8"
+        ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is damaged, or not a noise model: {error}") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'{name} is not a noise model: it lacks "format": "{FORMAT}"')
     version = document.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version}, and this noisecurve reads up to "
             f"{FORMAT_VERSION}: upgrade noisecurve"
         )
     try:
-        _require(version == FORMAT_VERSION, f"its format version is {version!r}")
+        known = version == FORMAT_VERSION and version is not True
+        _require(known, f"its format version is {version!r}")
         return _parse_model(document, build)
     except KeyError as error:
         raise InputError(f"{name} is damaged: it lacks {error}") from error
@@ -78,6 +85,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"{repeated!r} is given twice")
+    return fields
 
 
 def _model_fields(model: "NoiseModel") -> dict[str, Any]:
@@ -140,7 +155,7 @@ def _parse_channel(fields: Any) -> ChannelNoise:
         black_level=_optional_number(fields, "black_level"),
         white_level=_optional_number(fields, "white_level"),
         quantiles=_numbers(fields, "quantiles"),
-        defect_rate=_optional_number(fields, "defect_rate"),
+        defect_rate=_optional_number(fields, "defect_rate", 0),
         formula=formula,
     )
 
@@ -153,15 +168,25 @@ def _parse_curve(fields: Any) -> Curve:
     _require(bool((count < 2**62).all()), '"count" is too large')
     curve = Curve(
         intensity,
-        _numbers(fields, "variance", 0),
-        _numbers(fields, "stderr", 0),
+        _bin_values(fields, "variance", reasons),
+        _bin_values(fields, "stderr", reasons),
         count,
         np.array(reasons, object),
         _typed(fields, "axis", str),
-        _optional_number(fields, "shared_error") or 0.0,
+        _optional_number(fields, "shared_error", 0) or 0.0,
     )
     _require(bool((curve.variance[curve.usable] > 1 / _LARGEST).all()), "a usable variance is zero")
     return curve
+
+
+def _bin_values(fields: Any, key: str, reasons: list[str]) -> Floats:
+    """A bin that is not used may have measured anything, or nothing."""
+    values = _typed(fields, key, list)
+    _require(len(values) == len(reasons), f'"{key}" must hold a value for each bin')
+    used = [value for value, reason in zip(values, reasons, strict=True) if reason == USABLE]
+    _numbers({key: used}, key, 0)
+    _numbers({key: [value for value in values if value is not None]}, key)
+    return np.array(values, float)
 
 
 def _parse_spectrum(fields: Any) -> Spectrum:
@@ -186,8 +211,8 @@ def _numbers(fields: Any, key: str, lowest: float = -_LARGEST) -> Floats:
     return np.array(values, float)
 
 
-def _optional_number(fields: Any, key: str) -> float | None:
-    return None if fields[key] is None else float(_numbers({key: [fields[key]]}, key)[0])
+def _optional_number(fields: Any, key: str, lowest: float = -_LARGEST) -> float | None:
+    return None if fields[key] is None else float(_numbers({key: [fields[key]]}, key, lowest)[0])
 
 
 def _require(condition: object, problem: str) -> None:
