@@ -58,7 +58,8 @@ class Power:
 
 def hats(knots: Floats, at: Floats) -> Floats:
     """The matrix that interpolates linearly from `knots`, and holds beyond them."""
-    return np.stack([np.interp(at, knots, row) for row in np.eye(knots.size)], axis=-1)
+    numbers = np.arange(knots.size)
+    return np.maximum(1 - np.abs(np.interp(at, knots, numbers)[..., None] - numbers), 0)
 
 
 def midpoints(count: int) -> Floats:

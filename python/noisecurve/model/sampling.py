@@ -1,7 +1,7 @@
 """Drawing noise that follows a model."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import iadd
 from typing import TYPE_CHECKING
 
@@ -29,10 +29,11 @@ def add_noise(
         return noisy
     noise = [model._noise[site.channel] for site in sites]
     axes = [_axis(model, clean, sites, site) for site in sites]
+    mixing = _mixing(model, tuple(site.channel for site in sites))
     if any(channel.spectra for channel in noise):
-        fields = _filtered_fields(noise, axes, _mixing(model, sites), random)
+        fields = _filtered_fields(noise, axes, mixing, random)
     else:
-        fields = _white_fields(axes, _mixing(model, sites), random)
+        fields = _white_fields(axes, mixing, random)
     for site, channel, axis, field in zip(sites, noise, axes, fields, strict=True):
         noisy[site.where] += field * pointwise(lambda x, c=channel: np.sqrt(c.variance(x)), axis)
     return noisy
@@ -52,9 +53,10 @@ def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) 
     )
 
 
-def _mixing(model: "NoiseModel", sites: Sequence[Site]) -> Array | None:
-    """For each band, the matrix that correlates the sites; None if they are independent."""
-    indices = [site.channel for site in sites]
+@lru_cache(maxsize=16)
+def _mixing(model: "NoiseModel", channels: tuple[int, ...]) -> Array | None:
+    """For each band, the matrix that correlates the channels; None if they are independent."""
+    indices = list(channels)
     if not 1 < len(indices) == len(set(indices)) or not model._correlations:
         return None
     matrices = coherences(model)[:, indices][:, :, indices]
