@@ -126,7 +126,9 @@ class TileDenoiser {
         float* origin = &removed_[y * stride_ * channels + x];
         for (int i = 0; i < count; ++i) {
           float* sum = origin + corners[i] * channels;
-          store(sum, load(sum) + window * load(filter_.removed(i) + y * patch * channels + x));
+          const Floats removed = load(filter_.removed(i) + y * patch * channels + x);
+          // Lanes past the patch's row may hold anything, NaN included.
+          store(sum, window > 0 ? load(sum) + window * removed : load(sum));
         }
       }
     }

@@ -137,8 +137,9 @@ def _denoise_bundle(
     threads: int,
 ) -> None:
     channels = model._for_channels(image.channels)
+    white = not any(channel.spectra for channel in channels)
     noise = working_noise(
-        bundle.planes,
+        [gaps.without_padding(plane, white, threads) for plane in bundle.planes],
         [image.channels[index] for index in bundle.channels],
         [channels[index] for index in bundle.channels],
         _correlations(model, [model._noise.index(channels[index]) for index in bundle.channels]),
@@ -152,10 +153,6 @@ def _denoise_bundle(
     mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
     clean = run(gaps.read_filled(noise, mixing, threads), noise, basis, progress, threads)
     _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
-    for plane, target in zip(noise.planes, bundle.targets, strict=True):
-        padding = gaps.padding(plane, noise.white, threads)
-        if padding is not None:
-            np.copyto(target, plane.values, where=padding)
 
 
 def _correlations(model: NoiseModel, channels: list[int]) -> list[Floats]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._plane import Plane, working_plane
 from noisecurve._types import Floats, Mask
 from noisecurve.denoisers.levels import Stack
 from noisecurve.denoisers.noise import WorkingNoise
@@ -18,8 +18,7 @@ _LARGE = 33, 64
 
 def read_filled(noise: WorkingNoise, mixing: Floats, threads: int) -> Stack:
     """The mixed planes, with each missing pixel made up from those around it."""
-    complete = all(p.valid is None and p.values.dtype.kind == "u" for p in noise.planes)
-    if complete:
+    if all(plane.valid is None for plane in noise.planes):
         return _core.read_mixed(noise.planes, mixing, threads)
     image = _core.read_mixed(noise.planes, np.eye(len(mixing)), threads)
     for index, plane in enumerate(image):
@@ -47,17 +46,19 @@ def _fill(plane: Stack, threads: int) -> None:
     np.copyto(plane, smooth, where=missing)
 
 
-def padding(plane: Plane, white: bool, threads: int) -> Mask | None:
-    """The constant areas, which hold no noise whatever the model says: borders, saturation."""
-    constant = _constant(plane, *(_SMALL if white else _LARGE), threads)
-    if white or constant is None:
-        return constant
-    # Padding also reaches into corners too narrow for a large square.
-    values = np.unique(plane.values[::8, ::8][constant[::8, ::8]])
-    narrow = _constant(plane, *_SMALL, threads)
-    return constant if narrow is None else constant | (narrow & np.isin(plane.values, values))
+def without_padding(plane: Plane, white: bool, threads: int) -> Plane:
+    """Marks as missing what is not finite, and constant areas: no model gives those noise."""
+    measured = working_plane(plane.values, plane.valid)
+    varying = _varying(measured, *(_SMALL if white else _LARGE), threads)
+    if varying is not None and not white:
+        # Padding also reaches into corners too narrow for a large square.
+        values = np.unique(plane.values[::8, ::8][~varying[::8, ::8]])
+        narrow = _varying(measured, *_SMALL, threads)
+        if narrow is not None:
+            varying[~narrow] &= ~np.isin(plane.values[~narrow], values)
+    return plane if varying is None else Plane(plane.values, varying)
 
 
-def _constant(plane: Plane, square: int, run: int, threads: int) -> Mask | None:
-    varying, _, count, _ = _core.screen(plane, square, run, 1, math.inf, threads)
-    return ~varying if count else None
+def _varying(plane: Plane, square: int, run: int, threads: int) -> Mask | None:
+    varying, missing, constant, _ = _core.screen(plane, square, run, 1, math.inf, threads)
+    return varying if missing or constant else None

@@ -33,7 +33,9 @@ def coarse_to_fine(
         if level + 1 < count:
             coarse = _core.reduce_level(noisy, threads)
             correction = from_level(coarse.copy(), level + 1)
-            correction -= coarse
+            # A value too large for float32 leaves NaN around it, and those pixels unchanged.
+            with np.errstate(invalid="ignore"):
+                correction -= coarse
             _core.add_expanded(correction, noisy, threads)
             del coarse, correction
         start = 4.0 ** -(level + 1) if level + 1 < count else 0

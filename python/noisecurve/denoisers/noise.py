@@ -16,7 +16,7 @@ TABLE_INTENSITIES = (0x3F800000 + (np.arange(2048, dtype="i4") << 17)).view("f4"
 KNOTS = 6
 _SAMPLE_SIDE = 96
 _SIGMA_LIMITS = 1e-3, 1e9
-# In sigmas below the bulk of the image. Anything lower marks missing data, and is not picture.
+# In sigmas below the median. Anything lower may mark missing data, and must not set the offset.
 _DEEPEST_SHADOW = 1e4
 
 
@@ -117,5 +117,5 @@ def _sample(plane: Plane) -> Floats:
 
 
 def _darkest(ordered: Floats, sigma: float) -> float:
-    floor = ordered[ordered.size // 100] - _DEEPEST_SHADOW * sigma
+    floor = ordered[ordered.size // 2] - _DEEPEST_SHADOW * sigma
     return float(ordered[np.searchsorted(ordered, floor)] - 4 * sigma)
