@@ -11,6 +11,7 @@ from noisecurve.model.noise_model import NoiseModel
 
 if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
+    from noisecurve.calibration import calibrate
     from noisecurve.denoisers import denoise
     from noisecurve.io import read
     from noisecurve.video import estimate_video
@@ -34,6 +35,7 @@ __all__ = [
     "NoiseModel",
     "NoiseWarning",
     "__version__",
+    "calibrate",
     "denoise",
     "estimate",
     "estimate_many",

@@ -36,9 +36,9 @@ def binned_mad(values: ArrayLike, bins: ArrayLike, *, threads: int | None = None
             f"bins has shape {labels.shape}, which is not the start of the values' {samples.shape}"
         )
     if np.ma.is_masked(values):
-        samples = np.where(np.ma.getmaskarray(values), np.nan, samples)
+        samples = np.where(np.ma.getmaskarray(np.asanyarray(values)), np.nan, samples)
     if np.ma.is_masked(bins):
-        labels = np.where(np.ma.getmaskarray(bins), -1, labels.astype(np.int64))
+        labels = np.where(np.ma.getmaskarray(np.asanyarray(bins)), -1, labels.astype(np.int64))
     count = max(int(labels.max()) + 1, 0) if labels.size else 0
     if count > _MOST_BINS:
         raise InputError(f"bins must be labels below {_MOST_BINS}, and one is {count - 1}")

@@ -1,0 +1,108 @@
+#include "kernels/temporal.hpp"
+
+#include "kernels/block_dct.hpp"
+#include "kernels/dct_block.hpp"
+#include "kernels/parallel.hpp"
+#include "simd/buffer.hpp"
+
+namespace noisecurve {
+namespace {
+
+using namespace simd;
+
+// Each figure down the columns of a row of blocks. `scene` has a border of one pixel.
+void survey_columns(const float* residual, const float* scene, int size, Index cols, Index pitch,
+                    float* columns) {
+  for (Index x = 0; x < cols; x += kLanes) {
+    Floats figures[kBlockFigures] = {};
+    figures[kSceneLowest] = figures[kSceneHighest] = load(scene + pitch + x + 1);
+    for (int y = 0; y < size; ++y) {
+      const float* at = scene + (y + 1) * pitch + x + 1;
+      const Floats level = load(at), left = load(residual + y * pitch + x);
+      const Floats across = load(at + 1) - load(at - 1), down = load(at + pitch) - load(at - pitch);
+      figures[kScene] += level;
+      figures[kResidual] += left;
+      figures[kResidualSquared] += left * left;
+      figures[kResidualByAcross] += left * across;
+      figures[kResidualByDown] += left * down;
+      figures[kAcrossSquared] += across * across;
+      figures[kDownSquared] += down * down;
+      figures[kSceneLowest] = min(figures[kSceneLowest], level);
+      figures[kSceneHighest] = max(figures[kSceneHighest], level);
+    }
+    for (int k = 0; k < kBlockFigures; ++k) store(columns + k * pitch + x, figures[k]);
+  }
+}
+
+// In place, folds each run of `size` values into its first.
+template <typename Fold>
+void fold_runs(float* values, Index cols, int size, Fold fold) {
+  for (Index x = 0; x + size <= cols; x += kLanes) {
+    Floats folded = load(values + x);
+    for (int k = 1; k < size; ++k) folded = fold(folded, load(values + x + k));
+    store(values + x, folded);
+  }
+}
+
+}  // namespace
+
+void survey_residual(const Plane& residual, const Plane& scene, int size, Index stride, int threads,
+                     float* out) {
+  const Index rows = block_count(scene.rows, size, stride);
+  const Index cols = block_count(scene.cols, size, stride);
+  const Index width = scene.cols, pitch = round_up_to_lanes(width) + 2 * kLanes;
+  parallel_workers(rows, threads, [&] {
+    return [&, left = Buffer<float>(size * pitch), levels = Buffer<float>((size + 2) * pitch),
+            columns = Buffer<float>(kBlockFigures * pitch)](Index y) mutable {
+      residual.read_tile(y * stride, 0, size, width, left.data(), pitch);
+      scene.read_mirrored_tile(y * stride - 1, -1, size + 2, width + 2, levels.data(), pitch);
+      survey_columns(left.data(), levels.data(), size, width, pitch, columns.data());
+      for (int k = 0; k < kBlockFigures; ++k) {
+        float* values = &columns[k * pitch];
+        if (k == kSceneLowest) {
+          fold_runs(values, width, size, [](Floats a, Floats b) { return min(a, b); });
+        } else if (k == kSceneHighest) {
+          fold_runs(values, width, size, [](Floats a, Floats b) { return max(a, b); });
+        } else {
+          fold_runs(values, width, size, [](Floats a, Floats b) { return a + b; });
+        }
+        const float factor = k < kSceneLowest ? 1.0f / (size * size) : 1.0f;
+        float* target = out + (k * rows + y) * cols;
+        for (Index x = 0; x < cols; ++x) target[x] = values[x * stride] * factor;
+      }
+    };
+  });
+}
+
+void binned_power(const Plane& plane, int size, Index stride, const std::int32_t* bins,
+                  Index bin_count, int threads, double* out) {
+  constexpr Index kMostStrips = 64;
+  const Index rows = block_count(plane.rows, size, stride);
+  const Index cols = block_count(plane.cols, size, stride);
+  const Index strips = std::min(rows, kMostStrips), table = bin_count * size * size;
+  std::vector<double> by_strip(strips * table);
+  with_block_size(size, [&](auto fixed) {
+    constexpr int kSize = decltype(fixed)::value;
+    parallel_workers(strips, threads, [&] {
+      return [&, transform = BlockTransform<kSize>(size), block = Buffer<float>(size * size),
+              pixels = Buffer<float>(size * plane.cols)](Index strip) mutable {
+        const int area = kSize ? kSize * kSize : size * size;
+        for (Index y = strip * rows / strips; y < (strip + 1) * rows / strips; ++y) {
+          plane.read_tile(y * stride, 0, size, plane.cols, pixels.data(), plane.cols);
+          for (Index x = 0; x < cols; ++x) {
+            if (bins[y * cols + x] < 0) continue;
+            transform(&pixels[x * stride], plane.cols, block.data());
+            double* sums = &by_strip[strip * table + bins[y * cols + x] * area];
+            for (int k = 0; k < area; ++k) sums[k] += block[k] * block[k];
+          }
+        }
+      };
+    });
+  });
+  std::fill_n(out, table, 0.0);
+  for (Index strip = 0; strip < strips; ++strip) {
+    for (Index k = 0; k < table; ++k) out[k] += by_strip[strip * table + k];
+  }
+}
+
+}  // namespace noisecurve

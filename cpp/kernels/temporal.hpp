@@ -1,0 +1,34 @@
+// Statistics of the blocks of a residual: what is left of a frame once the scene is taken away.
+// Blocks lie on a grid, `stride` apart.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/plane.hpp"
+
+namespace noisecurve {
+
+// Means over a block, but for the lowest and highest. Slopes are the scene's, across and down.
+enum BlockFigure {
+  kScene,
+  kResidual,
+  kResidualSquared,
+  kResidualByAcross,
+  kResidualByDown,
+  kAcrossSquared,
+  kDownSquared,
+  kSceneLowest,
+  kSceneHighest,
+  kBlockFigures
+};
+
+// `out` is kBlockFigures x rows x columns of blocks. The planes have one shape.
+void survey_residual(const Plane& residual, const Plane& scene, int size, Index stride, int threads,
+                     float* out);
+
+// For each bin, the sum of its blocks' squared DCT coefficients: bin_count x size x size. `bins`
+// has one label for each block, or a negative one to leave it out.
+void binned_power(const Plane& plane, int size, Index stride, const std::int32_t* bins,
+                  Index bin_count, int threads, double* out);
+
+}  // namespace noisecurve

@@ -1,0 +1,66 @@
+"""`calibrate`: the noise from frames that were taken to measure it. See docs/calibration.md."""
+
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve.calibration.frames import read_frames
+from noisecurve.calibration.series import Series
+from noisecurve.errors import NoiseWarning, emit
+from noisecurve.image import Cfa, Level
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.sources import Source
+
+KINDS = ("auto", "burst", "pairs", "flat")
+
+
+def calibrate(
+    frames: Source,
+    *,
+    kind: str = "auto",
+    size: int = 8,
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    cfa: Cfa = None,
+    mask: ArrayLike | None = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    threads: int | None = None,
+) -> NoiseModel:
+    """Measures the noise from a still burst, or from flat fields. Frames are read one at a time.
+
+    Parameters
+    ----------
+    frames : a folder, a glob pattern, a file of several pages, a list or iterator of paths or
+        images, or an array of shape (frames, H, W) or (frames, H, W, channels).
+    kind : "burst" for frames of one still scene; "pairs" for two frames in a row at each of several
+        exposures; "flat" for single flat fields; "auto" to tell from their levels.
+    size : the side of the DCT blocks that the spectrum is measured on, from 4 to 16.
+    channel_axis, alpha, cfa, mask, black_level, white_level, threads : as in `estimate`, for each
+        frame.
+
+    Returns
+    -------
+    A model whose `method` is the kind. For "pairs" and "flat", `details["sensor"][channel]` has the
+    gain, read noise and photo-response non-uniformity with their 95% intervals.
+
+    Raises
+    ------
+    InputError
+        If the frames differ in layout, do not make the kind asked for, or hold no noise.
+    """
+    kind, size = _checks.choice("kind", kind, KINDS), _checks.integer("size", size, 4, 16)
+    threads = _checks.thread_count(threads)
+    options = {
+        "channel_axis": channel_axis,
+        "alpha": alpha,
+        "cfa": cfa,
+        "mask": mask,
+        "black_level": black_level,
+        "white_level": white_level,
+    }
+    series, doubts = Series(kind, size, threads), list[NoiseWarning]()
+    for frame in read_frames(frames, options, threads, doubts):
+        series.add(frame)
+    model = series.model(doubts)
+    emit(model.warnings)
+    return model

@@ -1,0 +1,164 @@
+"""Sorts a stream of frames into exposures, and tells which kind of calibration they make."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noisecurve.calibration import burst, pairs, sensor
+from noisecurve.calibration.flat import FlatFields
+from noisecurve.calibration.frames import Frame
+from noisecurve.calibration.levels import Level, channel_noise
+from noisecurve.calibration.stack import Stack
+from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.estimators.measurement import Measurement, to_model
+from noisecurve.estimators.screening import screen_image
+from noisecurve.image import Image
+from noisecurve.model.noise_model import NoiseModel
+
+# Frames are at one exposure if their levels differ by under this many deviations of the noise.
+_SAME_LEVEL = 0.5
+# A frame that has no partner yet takes one within this share of its signal, for flicker.
+_FLICKER = 0.03
+# Levels within this share of the first make a burst in unsteady light, not a series of exposures.
+_UNSTEADY = 0.25
+
+
+class Series:
+    """Takes frames one by one. For `kind="auto"` it gathers what each possible kind would need."""
+
+    def __init__(self, kind: str, size: int, threads: int) -> None:
+        self._kind, self._size, self._threads = kind, size, threads
+        self._first: Frame | None = None
+        self._leader: Frame | None = None  # the first frame of the current exposure
+        self._stack: Stack | None = None
+        # All frames as one burst, once that differs from `_stack` and for as long as it may be one.
+        self._whole: Stack | None = None
+        self._steady = True
+        self._flats = FlatFields(size, threads)
+        self._pairs: list[list[Level]] = []
+        self._frames = self._unpaired = self._blank = self._moved = 0
+        self._why_blank = ""
+        self._metadata: dict[str, Any] = {}  # what all frames agree on
+
+    def add(self, frame: Frame) -> None:
+        self._frames += 1
+        first = self._first = self._first or _without_pixels(frame)
+        shared = self._metadata if self._frames > 1 else frame.image.metadata
+        self._metadata = {k: v for k, v in shared.items() if frame.image.metadata.get(k) == v}
+        if self._kind == "auto" and not _near(first, frame, _UNSTEADY):
+            self._steady, self._whole = False, None
+        if self._stack is not None and self._continues(self._stack, frame):
+            self._stack.add(frame)
+        else:
+            if self._kind == "auto" and self._steady:
+                self._whole = self._whole or self._stack
+            self._close()
+            self._open(frame)
+        if self._whole is not None:
+            self._whole.add(frame)
+
+    def model(self, doubts: list[NoiseWarning]) -> NoiseModel:
+        assert self._first is not None
+        image = replace(self._first.image, metadata=self._metadata, warnings=tuple(doubts))
+        whole = self._whole or self._stack
+        steady = self._kind == "auto" and self._steady and self._frames > 1
+        if whole and (self._kind == "burst" or steady):
+            result = burst.measurement(whole)
+            return to_model(result, whole.planes, image, "burst", {"size": self._size})
+        self._close()
+        if self._blank == self._frames:
+            raise InsufficientDataError(self._why_blank)
+        paired = self._frames - self._blank - self._unpaired
+        if self._kind == "flat" or (self._kind == "auto" and paired < self._unpaired):
+            return self._sensor_model("flat", self._flats.levels, image, self._flats.warnings())
+        if not self._pairs:
+            raise InsufficientDataError(
+                "no two frames in a row are at one exposure: put each pair together, or pass "
+                'kind="flat" for single flat fields'
+            )
+        found = burst.movement_warnings(self._moved, self._frames)
+        if self._unpaired:
+            message = f"{self._unpaired} of {self._frames} frames were left out, having no "
+            found.append(NoiseWarning("unpaired-frames", message + "neighbour at their exposure"))
+        return self._sensor_model("pairs", self._pairs, image, found)
+
+    def _continues(self, stack: Stack, frame: Frame) -> bool:
+        assert self._leader is not None
+        flicker = _FLICKER if stack.count == 1 else 0.0
+        return self._kind == "burst" or _near(self._leader, frame, flicker)
+
+    def _open(self, frame: Frame) -> None:
+        self._leader = _without_pixels(frame)
+        try:
+            if self._kind == "flat":
+                self._flats.add(screen_image(frame.image, self._threads), frame.name)
+                return
+            stack = Stack(frame, self._size, self._threads)
+            if self._kind == "auto":
+                self._flats.add(stack.planes, frame.name)
+            self._stack = stack
+        except InsufficientDataError as error:
+            if self._kind == "burst":
+                raise
+            self._blank += 1
+            self._why_blank = str(error)
+
+    def _close(self) -> None:
+        stack, self._stack = self._stack, None
+        if stack is None or self._leader is None:
+            return
+        if stack.count == 1:
+            self._unpaired += 1
+        elif levels := pairs.levels_of(stack, self._leader.name, self._threads):
+            self._pairs.append(levels)
+            self._moved += stack.moved if all(level.is_usable for level in levels) else 0
+        else:
+            self._blank += stack.count
+            self._why_blank = "no block is usable in both frames of any pair"
+
+    def _sensor_model(
+        self, kind: str, exposures: list[list[Level]], image: Image, doubts: list[NoiseWarning]
+    ) -> NoiseModel:
+        by_channel = list(zip(*exposures, strict=True))
+        noise, planes = zip(*map(channel_noise, image.channels, by_channel), strict=True)
+        curves = [channel.curve for channel in noise]
+        if image.black_level is None and all(sensor.darkest(c).is_usable for c in by_channel):
+            named = sensor.is_named_dark(by_channel[0])
+            if named or all(map(sensor.looks_dark, by_channel, curves)):
+                black = tuple(sensor.darkest(levels).mean("intensity") for levels in by_channel)
+                image = replace(image, black_level=black)
+                if not named:
+                    message = (
+                        f"the darkest frames, at {np.mean(black):.5g}, were taken for dark frames "
+                        "and set the black level. If they had any light, the read noise is too "
+                        "high: pass black_level="
+                    )
+                    doubts.append(NoiseWarning("assumed-dark", message))
+        details: dict[str, Any] = {
+            "frames": self._frames,
+            "exposures": sum(any(level.is_usable for level in levels) for levels in exposures),
+            "saturated_frames": self._blank,
+            "sensor": {
+                name: sensor.figures(levels, curve, black_level, temporal=kind == "pairs")
+                for name, levels, curve, black_level in zip(
+                    image.channels,
+                    by_channel,
+                    curves,
+                    image.black_level or [None] * len(curves),
+                    strict=True,
+                )
+            },
+        }
+        result = Measurement(noise, warnings=doubts, details=details)
+        return to_model(result, planes, image, kind, {"size": self._size})
+
+
+def _near(first: Frame, frame: Frame, share: float) -> bool:
+    allowed = max(_SAME_LEVEL * first.roughness, share * first.signal)
+    return abs(frame.level - first.level) <= allowed
+
+
+def _without_pixels(frame: Frame) -> Frame:
+    image = replace(frame.image, pixels=np.empty((0, 0)), mask=None, alpha=None)
+    return replace(frame, image=image, planes=[], cells=[])

@@ -1,0 +1,159 @@
+"""What `pmse` and `ponomarenko` share: bins with equal numbers of overlapping blocks, and the few
+blocks of each bin that the noise is measured on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecurve import _checks, _core
+from noisecurve._plane import Plane
+from noisecurve._types import Array, Floats
+from noisecurve.errors import InsufficientDataError
+from noisecurve.estimators.measurement import CLIP_MARGIN
+from noisecurve.estimators.screening import ScreenedPlane
+
+# A bin keeps at least this many blocks, and is dropped if they are over a tenth of all it has.
+FEWEST_KEPT = 32
+SMALLEST_BIN = 10 * FEWEST_KEPT
+_MOST_BINS = 1024
+_SAMPLES_PER_BIN, _FEWEST_SAMPLES = 256, 4096
+# With fewer bins than this, one that clipping spoils is too much of the range to lose.
+_FEW_BINS = 16
+_CLIPPING_ROUNDS = 2
+
+# From the bins' edges to the kernel's result: the number, bin and score of each kept block, and
+# each bin's size.
+Chooser = Callable[[list[float]], tuple[Array, Array, Array, Array]]
+
+
+@dataclass(frozen=True)
+class KeptBlocks:
+    """The blocks kept in each bin, bin after bin.
+
+    Attributes
+    ----------
+    coefficients : (blocks, size, size), their DCT.
+    bins : the bin of each, counted from 0.
+    count, total : for each bin, how many blocks it kept and how many it has.
+    places : for each bin, how many of them lie apart. Overlapping blocks say much the same.
+    intensity : for each bin, the median of their means.
+    """
+
+    coefficients: Array
+    bins: Array
+    count: Array
+    total: Array
+    places: Array
+    intensity: Floats
+
+    def mad(self, threads: int) -> Floats:
+        """(bins, size, size): the median absolute deviation of each frequency."""
+        table = self.coefficients.reshape(self.bins.size, -1)
+        deviations = _core.binned_mad(table, self.bins, self.count.size, threads)[1]
+        return deviations.reshape(-1, *self.coefficients.shape[1:])
+
+    def mean_square(self) -> Floats:
+        """(bins, size, size): the mean square of each frequency."""
+        starts = np.cumsum(self.count) - self.count
+        squares = np.square(self.coefficients, dtype=np.float64)
+        return np.add.reduceat(squares, starts) / self.count[:, None, None]
+
+
+def checked_binning(bin_size: int, quantile: float) -> tuple[int, float]:
+    bin_size = _checks.integer("bin_size", bin_size, 2 * SMALLEST_BIN)
+    return bin_size, max(_checks.number("quantile", quantile, 0.001, 1), FEWEST_KEPT / bin_size)
+
+
+def frequency_order(size: int) -> Array:
+    """i + j at each frequency (i, j)."""
+    return np.add.outer(np.arange(size), np.arange(size))
+
+
+def keep_blocks(
+    plane: ScreenedPlane,
+    size: int,
+    bin_size: int,
+    choose: Chooser,
+    variance: Callable[[KeptBlocks], Floats],
+    threads: int,
+) -> KeptBlocks:
+    """Bins the plane's blocks and lets `choose` pick among them.
+
+    Clipped blocks are quiet, so they take over any bin that they are in. Where bins are few, they
+    are given bins of their own, as wide as the `variance` of the other bins makes necessary.
+    """
+    means, blocks_per_mean = _sampled_means(plane, size, bin_size, threads)
+    means_per_bin = bin_size / blocks_per_mean
+    kept = chosen_blocks(plane, size, choose, _edges(means, means_per_bin), threads)
+    if kept is None:
+        raise InsufficientDataError(
+            f"the image is too small for this method: channel {plane.name} has too few whole "
+            f"blocks of {size} x {size} pixels, or they are masked or too far apart"
+        )
+    for _ in range(_CLIPPING_ROUNDS if kept.count.size < _FEW_BINS else 0):
+        low, high = _unclipped_range(plane, kept.intensity, np.sqrt(variance(kept)))
+        inside = means[(means > low) & (means < high)]
+        if inside.size == means.size or inside.size * blocks_per_mean < 2 * SMALLEST_BIN:
+            break
+        edges = [low, *_edges(inside, means_per_bin), high]
+        kept = chosen_blocks(plane, size, choose, [*filter(math.isfinite, edges)], threads) or kept
+    return kept
+
+
+def chosen_blocks(
+    plane: Plane, size: int, choose: Chooser, edges: list[float], threads: int
+) -> KeptBlocks | None:
+    """None if no bin has enough blocks."""
+    blocks, labels, _, total = choose(edges)
+    count = np.bincount(labels, minlength=total.size)
+    enough = (count >= FEWEST_KEPT) & (total >= SMALLEST_BIN)
+    if not enough.any():
+        return None
+    blocks, bins = blocks[enough[labels]], (np.cumsum(enough) - 1)[labels[enough[labels]]]
+    height, width = plane.shape
+    rows, cols = np.divmod(blocks, width - size + 1)
+    coefficients = _core.block_dct_at(plane, size, np.column_stack([rows, cols]), threads)
+    cells = np.sort((bins * height + rows // size) * width + cols // size)
+    places = np.bincount(bins[np.append(True, cells[1:] != cells[:-1])])
+    levels = _core.binned_mad(coefficients[:, 0, :1], bins, places.size, threads)[0][:, 0] / size
+    return KeptBlocks(coefficients, bins, count[enough], total[enough], places, levels)
+
+
+def _sampled_means(
+    plane: ScreenedPlane, size: int, bin_size: int, threads: int
+) -> tuple[Array, float]:
+    """Sorted means of enough whole blocks to place the edges, and how many each stands for."""
+    blocks = float(np.prod([max(side - size + 1, 0) for side in plane.shape]))
+    if not blocks:
+        raise InsufficientDataError(
+            f"the image is too small: channel {plane.name} holds no block of {size} x {size} pixels"
+        )
+    wanted = max(min(blocks / bin_size, _MOST_BINS) * _SAMPLES_PER_BIN, _FEWEST_SAMPLES)
+    # An odd stride does not fall in step with JPEG blocks.
+    stride = max(math.isqrt(int(blocks / wanted)) - 1, 0) | 1
+    while True:
+        grid = _core.block_means(plane, size, stride, threads)
+        means = np.sort(grid[np.isfinite(grid)])
+        if stride == 1 or means.size >= _FEWEST_SAMPLES // 2:
+            return means, blocks / grid.size
+        stride = stride // 3 | 1
+
+
+def _edges(means: Array, means_per_bin: float) -> list[float]:
+    """Between bins of about equal size. Equal means share a bin, so none is left nearly empty."""
+    bins = min(round(means.size / means_per_bin), _MOST_BINS)
+    edges = means[np.arange(1, bins) * means.size // max(bins, 1)]
+    return [edge for edge in dict.fromkeys(edges.tolist()) if edge > means[0]]
+
+
+def _unclipped_range(plane: ScreenedPlane, intensity: Floats, sigma: Floats) -> tuple[float, float]:
+    """Unbounded at an end where no bin was caught by clipping."""
+    limits = []
+    for level, inward in (plane.clip_low, 1), (plane.clip_high, -1):
+        caught = inward * (intensity - level) <= CLIP_MARGIN * sigma
+        nearest = sigma.max() if caught.all() else sigma[~caught][::inward][0]
+        reach = (CLIP_MARGIN + 0.5) * max(nearest, sigma[::inward][0])
+        limits.append(float(level + inward * reach) if caught.any() else -inward * math.inf)
+    return limits[0], limits[1]
