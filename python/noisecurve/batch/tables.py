@@ -6,7 +6,6 @@ import json
 import math
 import re
 import statistics
-from collections.abc import Iterable
 from typing import Any
 
 from noisecurve.batch.rows import Record
@@ -48,20 +47,13 @@ def json_line(record: Record) -> str:
 
 def csv_line(record: Record) -> str:
     cells = overview(record)
-    if _reads_as_formula(cells["path"]):
-        cells["path"] = "./" + cells["path"]  # Still the name of the file.
-    for column in ("camera", "error", "channels"):
-        # Where spreadsheets split at semicolons, quotes guard only the first cell of a line.
-        cells[column] = cells[column] and _AFTER_SEMICOLON.sub(";'", cells[column])
     for index, figures in enumerate(record["summary"].values()):
         cells.update({f"{figure}_{index}": figures[figure] for figure in _PER_CHANNEL})
-    return csv_cells(cells.get(column) for column in COLUMNS)
-
-
-def csv_cells(values: Iterable[object]) -> str:
+    path = printable(cells["path"])
+    path = "./" + path if _reads_as_formula(path) else path  # Still the name of the file.
     line = io.StringIO()
     writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(map(_cell, values))
+    writer.writerow([path, *(_cell(cells.get(column)) for column in COLUMNS[1:])])
     return line.getvalue()
 
 
@@ -70,7 +62,8 @@ def _cell(value: object) -> object:
         return float(f"{value:.7g}")
     if value is None or isinstance(value, int):
         return value
-    text = printable(value)
+    # Where spreadsheets split at semicolons, quotes guard only the first cell of a line.
+    text = _AFTER_SEMICOLON.sub(";'", printable(value))
     return "'" + text if _reads_as_formula(text) else text
 
 

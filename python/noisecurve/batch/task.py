@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 
 from noisecurve.batch import rows
 from noisecurve.batch.rows import Record
-from noisecurve.errors import one_line
+from noisecurve.errors import InputError, NoiseWarning, one_line
 from noisecurve.estimators.estimate import estimate_image
+from noisecurve.io import is_video
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
 from noisecurve.model.storage import plain
 from noisecurve.sources import images
@@ -20,7 +23,7 @@ from noisecurve.sources import images
 
 @dataclass(frozen=True)
 class Task:
-    """`options` are the method's; `overrides` are the cfa, mask and levels."""
+    """`options` are the method's; `overrides` are the cfa, mask, levels and a dump's layout."""
 
     method: str
     options: Mapping[str, Any]
@@ -42,11 +45,24 @@ class Task:
 def perform(task: Task, name: str, absolute: str, threads: int) -> Record:
     """The record of the file at `absolute`, which the caller knows as `name`. It never raises."""
     try:
-        pages = images(absolute, **task.overrides)
-        model = pool([estimate_image(page, task.method, threads, task.options) for page in pages])
+        model = _measure(task, absolute, threads)
         model.metadata["path"] = name
         return rows.measured(name, model)
     except Exception as error:
         # Decoders raise all kinds of error on damaged files, and none may end the batch.
         cause = one_line(error).removeprefix(f"{absolute}: ")
         return rows.failed(name, cause.replace(absolute, os.path.basename(absolute)))
+
+
+def _measure(task: Task, path: str, threads: int) -> NoiseModel:
+    overrides = dict(task.overrides)
+    if overrides.get("headerless") or not is_video(path):
+        pages = images(path, **overrides)
+        return pool([estimate_image(page, task.method, threads, task.options) for page in pages])
+    if task.method != "auto" or task.options:
+        raise InputError("this is a video, and the method or options given are for images")
+    from noisecurve.video import estimate_video
+
+    overrides.pop("headerless", None)
+    with warnings.catch_warnings(action="ignore", category=NoiseWarning):
+        return estimate_video(path, threads=threads, **overrides)

@@ -14,7 +14,6 @@ from noisecurve.report.text import number
 
 _FLAG_MARKERS = {CLIPPED: "s", TEXTURE: "D"}
 _FLAG_COLOUR = "#8a949e"
-_FORMULA_SPAN = 255.0
 
 
 def intensity_limits(channels: Sequence[ChannelNoise]) -> tuple[float, float]:
@@ -22,7 +21,8 @@ def intensity_limits(channels: Sequence[ChannelNoise]) -> tuple[float, float]:
     seen = np.concatenate([np.r_[noise.curve.intensity, noise.quantiles] for noise in channels])
     blacks = [noise.black_level for noise in channels if noise.black_level is not None]
     if not seen.size:
-        return min(blacks, default=0.0), min(blacks, default=0.0) + _FORMULA_SPAN
+        black = min(blacks, default=0.0)
+        return black, black + style.formula_span(channels[0])
     low, high = min([seen.min(), *blacks]), seen.max()
     span = high - low or abs(high) or 1.0
     top = max(noise.white_level or np.inf for noise in channels)
@@ -55,7 +55,7 @@ def draw_curve(
             axes.axvspan(start, end, color="#f3f5f7", linewidth=0, zorder=0)
     if channel.fit and len(curve):
         line = shown(channel.fit(grid))
-        axes.plot(grid, line, "--", color=style.INK, linewidth=0.9, label="linear fit", zorder=4)
+        axes.plot(grid, line, "--", color=style.INK, linewidth=0.9, label="linear fit", zorder=2.5)
     if channel.stated:
         line = shown(channel.stated(grid))
         axes.plot(grid, line, "-.", color=style.ACCENT, linewidth=1.2, label="DNG NoiseProfile")

@@ -51,14 +51,16 @@ def model_figure(
     if quantity == "auto":
         quantity = "variance" if any(c.fit for c in shown) else "sigma"
 
-    figure, curve_axes, band_axes, map_axes = _layout(kind, len(shown))
+    white = not any(noise.spectra for noise in noises)
+    figure, curve_axes, band_axes, map_axes = _layout(kind, len(shown), white)
     limits = curves.intensity_limits(noises)
     for axes, figures, colour in zip(curve_axes, shown, colours, strict=False):
         curves.draw_curve(axes, figures, colour, limits, quantity)
-    for axes, noise, colour in zip(band_axes, noises, colours, strict=False):
+    if white and band_axes:
+        spectra.draw_white_bands(band_axes[0], noises, colours, scale)
+    for axes, noise, colour in zip([] if white else band_axes, noises, colours, strict=False):
         spectra.draw_bands(axes, noise, colour, scale)
         if not curve_axes:
-            axes.set_title("", loc="left")
             axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, weight="bold")
     if map_axes:
         spectra.draw_heat_maps(map_axes, noises, scale)
@@ -68,8 +70,6 @@ def model_figure(
         words = [capture(model.metadata) if title else "", f"method {model.method}"]
         if map_axes and scale:
             words.append(f"spectra at scale {scale}")
-        if map_axes and not any(noise.spectra for noise in noises):
-            words.append("noise taken as white")
         if len(chosen) > len(shown):
             words.append(f"the first {len(shown)} of {len(chosen)} channels")
         if found.warnings:
@@ -86,18 +86,29 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _layout(kind: str, count: int) -> tuple[Figure, list[Axes], list[Axes], list[Axes]]:
+def _layout(
+    kind: str, count: int, white: bool
+) -> tuple[Figure, list[Axes], list[Axes], list[Axes]]:
     """The figure, and its axes for curves, bands and heat maps."""
+    columns = 1 if count == 1 else 3 if count % 3 == 0 else 2
+    rows = math.ceil(count / columns)
     if kind == "curves":
-        columns = 1 if count == 1 else 3 if count % 3 == 0 else 2
-        rows = math.ceil(count / columns)
         size = (8 if count == 1 else 12, 0.5 + rows * (4.2 if count == 1 else 3.2))
         figure = NotebookFigure(size, layout="constrained")
         return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)], [], []
-    widths = [5.6, 3.4, 3.0] if kind == "all" else [5.6, 3.0]
-    height = 0.5 + max(count * _ROW_HEIGHT, 3.1)
-    figure = NotebookFigure((sum(widths), height), layout="constrained")
-    grid = figure.subplots(count, len(widths), squeeze=False, width_ratios=widths)
+    if kind == "all" and white and count > 1:
+        columns = 1 if count < 4 else 2
+        rows = math.ceil(count / columns)
+        size = (10 if columns == 1 else 14, 0.5 + max(rows * 2.3, 5.8))
+        figure = NotebookFigure(size, layout="constrained")
+        halves = figure.add_gridspec(1, 2, width_ratios=[size[0] - 4.1, 3.0])
+        cells, side = halves[0].subgridspec(rows, columns), halves[1].subgridspec(2, 1)
+        panels = [figure.add_subplot(cells[divmod(n, columns)]) for n in range(count)]
+        return figure, panels, [figure.add_subplot(side[0])], [figure.add_subplot(side[1])]
+    widths = [5.6, 3.4, 3.0] if kind == "all" else [8.6, 3.4]
+    rows = 1 if white else count
+    figure = NotebookFigure((sum(widths), 0.5 + max(rows * _ROW_HEIGHT, 3.1)), layout="constrained")
+    grid = figure.subplots(rows, len(widths), squeeze=False, width_ratios=widths)
     return figure, list(grid[:, 0]) if kind == "all" else [], list(grid[:, -2]), list(grid[:, -1])
 
 

@@ -26,7 +26,6 @@ _FIGURES = {"iso": "ISO", "sigma": "sigma", "gain": "gain", "read_noise": "read 
 def model_page(model: NoiseModel, title: str, command: str, image: Image | None) -> str:
     found = findings(model)
     curves, spectra = (png(model_figure(model, kind=k, title="")) for k in ("curves", "spectrum"))
-    white = not any(noise.spectra for noise in model._noise)
     details = {**model.metadata, "method": model.method, "options": model.options, **model.details}
     return document(
         f"Noise of {title}",
@@ -38,9 +37,6 @@ def model_page(model: NoiseModel, title: str, command: str, image: Image | None)
         _section(
             "Noise against frequency",
             picture(spectra, "png", "The spectrum, and low and high frequencies apart"),
-            _note("The model takes the noise as white: equal at all frequencies.")
-            if white
-            else None,
         ),
         _section("Details", tag("dl", ((tag("dt", k), tag("dd", v)) for k, v in facts(details)))),
         _ending(command),
@@ -152,7 +148,7 @@ def _files(files: Sequence[Overview]) -> Markup:
 def _pictures(image: Image) -> Markup:
     height, width = image.pixels.shape[:2]
     whole = picture(_encoded(preview.thumbnail(image), "jpeg"), "jpeg", "The image")
-    patch = picture(_encoded(preview.noise_patch(image, 90), "png"), "png", "Its noise", "patch")
+    patch = picture(_encoded(preview.noise_patch(image), "png"), "png", "Its noise", "patch")
     size = f"{width} \u00d7 {height}, {image.pixels.dtype}, {' '.join(image.channels)}"
     return tag(
         "div",

@@ -28,11 +28,11 @@ def thumbnail(image: Image, longest: int = 900) -> Array:
     return _upright(_as_rgb(small), image.metadata.get("orientation"))
 
 
-def noise_patch(image: Image, side: int = 96) -> Array:
+def noise_patch(image: Image, side: int = 60) -> Array:
     """A flat, unclipped square at full size, with its contrast raised until the noise shows."""
     planes = _planes(image)
     side = min(side, *planes[0].shape)
-    tops, lefts = (np.linspace(0, length - side, 12).astype(int) for length in planes[0].shape)
+    tops, lefts = (np.linspace(0, length - side, 16).astype(int) for length in planes[0].shape)
     squares = (
         np.stack([_finite(plane[top : top + side, left : left + side]) for plane in planes], -1)
         for top in np.unique(tops)

@@ -12,6 +12,8 @@ from noisecurve.report.figure import add_heading, add_legend
 from noisecurve.report.findings import findings
 from noisecurve.report.text import number
 
+_PANEL_ASPECT = 1.62
+
 
 def demo_figure(image: Image, model: NoiseModel, truth: NoiseModel, title: str) -> Figure:
     """`model` is that of a Bayer `image`, and `truth` a line."""
@@ -36,13 +38,14 @@ def demo_figure(image: Image, model: NoiseModel, truth: NoiseModel, title: str) 
 
 def _draw_scene(axes: Axes, image: Image) -> None:
     picture = preview.thumbnail(image)
+    picture = picture[: max(round(picture.shape[1] / _PANEL_ASPECT), 1)]
     axes.imshow(picture, interpolation="antialiased")
-    axes.set_title("the raw, and its noise", loc="left", color=style.MUTED, fontsize=9)
+    style.subtitle(axes, "the raw, and its noise enlarged")
     height, width = picture.shape[:2]
-    side = 0.44 * min(height, width)
+    side = 0.42 * min(height, width)
     corner = width - 1.07 * side, height - 1.07 * side
     inset = axes.inset_axes((*corner, side, side), transform=axes.transData)
-    inset.imshow(preview.noise_patch(image, 28), interpolation="nearest")
+    inset.imshow(preview.noise_patch(image, 20), interpolation="nearest")
     inset.set(xticks=[], yticks=[])
     inset.spines[:].set(color="white", linewidth=2)
     axes.set_axis_off()
@@ -60,7 +63,7 @@ def _draw_errors(
     axes.axhline(0, color=style.TRUTH, linewidth=6, alpha=0.5, zorder=1.9)
     reach = max(0.05, 1.2 * worst)
     axes.set(xlim=limits, ylim=(-reach, reach))
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     style.dress(axes, "intensity")
-    axes.set_title("error in sigma", loc="left", color=style.MUTED, fontsize=9)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    style.subtitle(axes, "error in sigma")
     axes.set_title(f"at most {worst:.1%}", loc="right", color=style.INK, fontsize=9)

@@ -1,16 +1,22 @@
-"""A channel's noise against frequency: a heat map, and low and high frequencies apart."""
+"""Noise against frequency: a heat map, and low and high frequencies apart."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from noisecurve._types import Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.report import style
+
+# Neutral for white noise, cold below it and warm above.
+_PALETTE = LinearSegmentedColormap.from_list(
+    "spectrum", ["#14305e", "#5b93cf", "#ece9e4", "#ee9148", "#8f1d21"]
+).with_extremes(bad="white")
+_MOST_OCTAVES = 4
 
 
 def typical_intensity(noise: ChannelNoise) -> float:
@@ -20,11 +26,6 @@ def typical_intensity(noise: ChannelNoise) -> float:
     return float(np.clip(middle, *noise.curve.range))
 
 
-def sigmas(noise: ChannelNoise, intensity: Floats | float, scale: int) -> Floats:
-    at = np.asarray(intensity, float)
-    return np.sqrt(noise.relative_spectrum(at, scale) * noise.variance(at)[..., None, None])
-
-
 def draw_heat_maps(panels: Sequence[Axes], channels: Sequence[ChannelNoise], scale: int) -> None:
     """Each spectrum over that of white noise of the same sigma, on one colour scale."""
     middles = [typical_intensity(noise) for noise in channels]
@@ -32,35 +33,46 @@ def draw_heat_maps(panels: Sequence[Axes], channels: Sequence[ChannelNoise], sca
         np.sqrt(noise.relative_spectrum(np.asarray(middle), scale)) * 2**scale
         for noise, middle in zip(channels, middles, strict=True)
     ]
-    top = max(2.0, *(values[np.isfinite(values)].max(initial=0) for values in maps))
-    for axes, values, middle in zip(panels, maps, middles, strict=True):
-        picture = _draw_heat_map(axes, values, top)
-        axes.set_title(f"spectrum at {middle:.5g}", loc="left", color=style.MUTED, fontsize=9)
+    maps = [np.maximum(values, 2.0**-_MOST_OCTAVES) for values in maps]
+    farthest = max(np.nan_to_num(np.abs(np.log2(values))).max() for values in maps)
+    octaves = int(np.clip(np.ceil(farthest), 1, _MOST_OCTAVES))
+    steps = range(-octaves, octaves + 1, 1 + octaves // 4)
+    for axes, noise, values, middle in zip(panels, channels, maps, middles, strict=False):
+        picture = _draw_heat_map(axes, values, 2.0**octaves)
+        style.subtitle(axes, f"spectrum at {middle:.4g}" if noise.spectra else "spectrum")
+        if not noise.spectra:
+            place = {"ha": "center", "va": "center", "transform": axes.transAxes}
+            plate = {"boxstyle": "round,pad=0.5", "color": "white"}
+            axes.text(0.5, 0.5, "taken as white", place, color=style.MUTED, size=9, bbox=plate)
         bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
+        labels = [f"{2**step}" if step >= 0 else f"1/{2**-step}" for step in steps]
+        bar.set_ticks([2.0**step for step in steps], labels=labels)
+        bar.minorticks_off()
         bar.ax.tick_params(length=0, labelcolor=style.MUTED, labelsize=8)
         bar.ax.spines[:].set_visible(False)
         bar.set_label("sigma (white noise = 1)", color=style.MUTED, fontsize=8)
 
 
-def _draw_heat_map(axes: Axes, values: Floats, top: float) -> AxesImage:
-    palette = colormaps["magma"].with_extremes(bad=style.RULE)
-    picture = axes.imshow(values, cmap=palette, vmin=0, vmax=top, interpolation="nearest")
+def _draw_heat_map(axes: Axes, values: Floats, reach: float) -> AxesImage:
+    picture = axes.imshow(values, _PALETTE, LogNorm(1 / reach, reach), interpolation="nearest")
+    edges = np.arange(len(values) + 1) - 0.5
+    for draw in (axes.hlines, axes.vlines):
+        draw(edges, edges[0], edges[-1], colors="white", linewidth=8 / len(values))
+    rows, cols = np.nonzero(np.isnan(values))
+    axes.plot(cols, rows, "x", color=style.FAINT, markersize=32 / len(values), markeredgewidth=0.8)
     style.dress(axes, "horizontal frequency", "vertical frequency")
     axes.grid(False)
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(8, integer=True))
+        axis.set_major_locator(MaxNLocator(9, integer=True))
     return picture
 
 
 def draw_bands(axes: Axes, noise: ChannelNoise, colour: str, scale: int) -> None:
     """The root mean square of the DCT coefficients below and above the anti-diagonal."""
-    low, high = noise.curve.range
-    if not len(noise.curve):
-        low, high = typical_intensity(noise), typical_intensity(noise) + 255
-    grid = np.linspace(low, high, 100)
-    power = sigmas(noise, grid, scale) ** 2
+    grid = _measured_intensities(noise)
+    power = noise.relative_spectrum(grid, scale) * noise.variance(grid)[:, None, None]
     size = power.shape[-1]
     order = np.add.outer(np.arange(size), np.arange(size))
     for label, band, line, width in (
@@ -73,12 +85,39 @@ def draw_bands(axes: Axes, noise: ChannelNoise, colour: str, scale: int) -> None
             grid,
             level,
             line,
-            marker="o" if low == high else "",
+            marker="" if np.ptp(grid) else "o",
             color=colour if label == "low" else style.INK,
             linewidth=width,
             label=label if known.any() else f"{label}: not measured",
         )
+    _dress_bands(axes, "low and high frequencies")
+
+
+def draw_white_bands(
+    axes: Axes, channels: Sequence[ChannelNoise], colours: Sequence[str], scale: int
+) -> None:
+    """White noise has one line for both bands, so all channels share a panel."""
+    for noise, colour in zip(channels, colours, strict=True):
+        grid = _measured_intensities(noise)
+        axes.plot(
+            grid,
+            np.sqrt(noise.variance(grid)) / 2**scale,
+            marker="" if np.ptp(grid) else "o",
+            color=colour,
+            linewidth=1.6,
+            label=style.literal(noise.name, 12),
+        )
+    _dress_bands(axes, "low and high frequencies alike")
+
+
+def _measured_intensities(noise: ChannelNoise) -> Floats:
+    if len(noise.curve):
+        return np.linspace(*noise.curve.range, 100)
+    return typical_intensity(noise) + np.linspace(0, style.formula_span(noise), 100)
+
+
+def _dress_bands(axes: Axes, title: str) -> None:
     axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
     style.dress(axes, "intensity", "sigma")
-    axes.set_title("low and high frequencies", loc="left", color=style.MUTED, fontsize=9)
-    axes.legend(frameon=False, fontsize=8.5, labelcolor=style.MUTED, loc="best")
+    style.subtitle(axes, title)
+    axes.legend(frameon=False, fontsize=8.5, labelcolor=style.MUTED, loc="best", ncols=2)

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from noisecurve._atomic import atomic_path
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
+from noisecurve.model.channel import ChannelNoise
 from noisecurve.report.text import printable
 
-INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
+INK, MUTED, FAINT, RULE = "#1f2933", "#66727f", "#aab3bc", "#e4e8ec"
 ACCENT, TRUTH = "#d98a04", "#f5b83d"
 DPI = 130
 _NAMED = {
@@ -43,12 +44,22 @@ def literal(value: object, most: int = 110) -> str:
 
 def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color("#aab3bc")
-    axes.tick_params(which="both", color="#aab3bc", labelcolor=MUTED, labelsize=8.5)
+    axes.spines[["left", "bottom"]].set_color(FAINT)
+    axes.tick_params(which="both", color=FAINT, labelcolor=MUTED, labelsize=8.5)
+    axes.locator_params(nbins=7)
     axes.grid(color=RULE, linewidth=0.7)
     axes.set_axisbelow(True)
     axes.set_xlabel(x_label, color=MUTED, fontsize=9)
     axes.set_ylabel(y_label, color=MUTED, fontsize=9)
+
+
+def subtitle(axes: Axes, words: str) -> None:
+    axes.set_title(words, loc="left", color=MUTED, fontsize=9)
+
+
+def formula_span(noise: ChannelNoise) -> float:
+    """How far above black to draw a model that has no bins."""
+    return 255.0 if noise.white_level is None else noise.white_level - (noise.black_level or 0)
 
 
 def check_format(path: PathLike) -> None:

@@ -70,6 +70,7 @@ def _draw_camera(
 
 
 def _dress(axes: Axes, label: str, by_iso: bool) -> None:
+    style.dress(axes, "ISO" if by_iso else "file")
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     low, high = axes.dataLim.intervaly
     if high > 4 * low:
@@ -90,5 +91,4 @@ def _dress(axes: Axes, label: str, by_iso: bool) -> None:
         axes.xaxis.set_major_formatter(plain)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.dress(axes, "ISO" if by_iso else "file")
     axes.set_title(label, loc="left", color=style.INK, fontweight="bold", fontsize=11)
