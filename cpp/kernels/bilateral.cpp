@@ -25,8 +25,10 @@ std::vector<Tap> window(const BilateralOptions& options) {
   std::vector<Tap> taps;
   for (int dy = -options.radius; dy <= options.radius; ++dy) {
     for (int dx = -options.radius; dx <= options.radius; ++dx) {
-      const float exponent = (dy * dy + dx * dx) / (2 * options.width * options.width);
-      if (dy || dx) taps.push_back({dy * kStride + dx, std::exp(-exponent / 8)});
+      const int square = dy * dy + dx * dx;
+      if (square == 0 || square > options.radius * (options.radius + 1)) continue;
+      const float exponent = square / (2 * options.width * options.width);
+      taps.push_back({dy * kStride + dx, std::exp(-exponent / 8)});
     }
   }
   return taps;
@@ -66,7 +68,7 @@ class TileFilter {
     for (Index y = 0; y < height; ++y) {
       const float* pixels = origin(0) + y * kStride;
       look_up(pixels, width);
-      for (Index x = 0; x < width; x += kLanes) {
+      for (Index x = 0; x < width; x += 2 * kLanes) {
         if (count_ == 1) {
           filter<1>(pixels, x);
         } else if (count_ == 3) {
@@ -75,6 +77,7 @@ class TileFilter {
           filter<4>(pixels, x);
         } else {
           filter_bands(pixels, x);
+          filter_bands(pixels, x + kLanes);
         }
       }
       for (Index c = guide_.data ? 1 : 0; c < count_; ++c) {
@@ -116,26 +119,35 @@ class TileFilter {
     }
   }
 
+  // Two vectors at once, since each weight is a long chain of dependent products.
   template <int kCount>
   void filter(const float* row, Index x) {
     constexpr int kFirst = kCount > 1;
-    Floats centre[kCount], factor[kCount], sum[kCount] = {}, total = broadcast(1);
-    for (int c = 0; c < kCount; ++c) {
-      centre[c] = load(row + c * kPlaneSize + x);
-      factor[c] = load(&factors_[c * kTileCols + x]);
+    Floats centre[2][kCount], factor[2][kCount], sum[2][kCount] = {};
+    Floats total[2] = {broadcast(1), broadcast(1)};
+    for (int v = 0; v < 2; ++v) {
+      for (int c = 0; c < kCount; ++c) {
+        centre[v][c] = load(row + c * kPlaneSize + x + v * kLanes);
+        factor[v][c] = load(&factors_[c * kTileCols + x + v * kLanes]);
+      }
     }
     for (const Tap& tap : taps_) {
-      Floats difference[kCount], closeness = broadcast(1);
-      for (int c = 0; c < kCount; ++c) {
-        difference[c] = load(row + c * kPlaneSize + x + tap.offset) - centre[c];
-        closeness -= difference[c] * factor[c] * difference[c];
+#pragma GCC unroll 2
+      for (int v = 0; v < 2; ++v) {
+        Floats difference[kCount], closeness = broadcast(1);
+        for (int c = 0; c < kCount; ++c) {
+          difference[c] = load(row + c * kPlaneSize + x + v * kLanes + tap.offset) - centre[v][c];
+          closeness -= difference[c] * factor[v][c] * difference[c];
+        }
+        const Floats weight = weight_of(closeness, tap);
+        total[v] += weight;
+        for (int c = kFirst; c < kCount; ++c) sum[v][c] += weight * difference[c];
       }
-      const Floats weight = weight_of(closeness, tap);
-      total += weight;
-      for (int c = kFirst; c < kCount; ++c) sum[c] += weight * difference[c];
     }
-    for (int c = kFirst; c < kCount; ++c) {
-      store(&results_[c * kTileCols + x], centre[c] + sum[c] / total);
+    for (int v = 0; v < 2; ++v) {
+      for (int c = kFirst; c < kCount; ++c) {
+        store(&results_[c * kTileCols + x + v * kLanes], centre[v][c] + sum[v][c] / total[v]);
+      }
     }
   }
 

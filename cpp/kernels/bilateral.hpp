@@ -8,7 +8,7 @@ namespace noisecurve {
 inline constexpr int kLargestBilateralRadius = 8;
 
 struct BilateralOptions {
-  int radius;      // of the square window; edge pixels are repeated outwards
+  int radius;      // of the round window; edge pixels are repeated outwards
   float width;     // the standard deviation of the spatial Gaussian
   float guidance;  // how much a difference in filtered luminance counts for chrominance
 };

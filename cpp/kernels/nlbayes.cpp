@@ -17,6 +17,7 @@ static_assert(2 * kLargestSearchRadius + kLargestPatchSide <= kTile);
 constexpr Index kTilesPerThreadAndReport = 12;
 // A patch knows its middle best, so its edges count for less. This hides their outlines too.
 constexpr float kTaper = 0.8f;
+constexpr int kApart = 8;
 
 struct Sums {
   MutableStack removed;
@@ -117,18 +118,22 @@ class TileDenoiser {
         filter_.run(noisy_.data(), pilot_.empty() ? nullptr : pilot_.data(), corners_);
     if (!(weight > 0)) return;
 
-    // Row by row, so that an addition seldom waits for the overlapping one before it.
+    // Patches far apart in turn, so that an addition seldom waits for one that it overlaps.
     const int channels = channels_, count = static_cast<int>(corners_.size());
-    const int* corners = corners_.data();
-    for (int y = 0; y < patch; ++y) {
-      for (int x = 0; x < span_; x += kLanes) {
-        const Floats window = weight * load(&window_[y * span_ + x]);
-        float* origin = &removed_[y * stride_ * channels + x];
-        for (int i = 0; i < count; ++i) {
-          float* sum = origin + corners[i] * channels;
-          const Floats removed = load(filter_.removed(i) + y * patch * channels + x);
-          // Lanes past the patch's row may hold anything, NaN included.
-          store(sum, window > 0 ? load(sum) + window * removed : load(sum));
+    const int span = span_, stride = stride_ * channels;
+    const float* windows = window_.data();
+    for (int first = 0; first < kApart; ++first) {
+      for (int i = first; i < count; i += kApart) {
+        float* sums = &removed_[corners_[i] * channels];
+        const float* removed = filter_.removed(i);
+        for (int x = 0; x < span; x += kLanes) {
+          for (int y = 0; y < patch; ++y) {
+            const Floats window = weight * load(windows + y * span + x);
+            const Floats term = window * load(removed + y * patch * channels + x);
+            float* sum = sums + y * stride + x;
+            // Lanes past the patch's row may hold anything, NaN included.
+            store(sum, load(sum) + (window > 0 ? term : Floats{}));
+          }
         }
       }
     }

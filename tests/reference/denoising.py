@@ -38,9 +38,12 @@ def bilateral(image, precision, radius, width, guidance):
         padded = np.pad(planes, [(0, 0), (radius, radius), (radius, radius)], "edge")
         total, weights = 0, 0
         for dy, dx in itertools.product(range(2 * radius + 1), repeat=2):
+            square = (dy - radius) ** 2 + (dx - radius) ** 2
+            if square > radius * (radius + 1):
+                continue
             neighbour = padded[:, dy : dy + planes.shape[1], dx : dx + planes.shape[2]]
             distance = (factors * (neighbour - planes) ** 2).sum(axis=0)
-            spatial = np.exp(-((dy - radius) ** 2 + (dx - radius) ** 2) / (2 * width**2))
+            spatial = np.exp(-square / (2 * width**2))
             weight = np.maximum(1 - distance / 8, 0) ** 8 * spatial
             total, weights = total + weight * neighbour, weights + weight
         return total / weights
@@ -59,21 +62,15 @@ def nlbayes_step(
     channels = len(image)
     teacher = image if pilot is None else pilot
     noisy, taught = _patches(image, patch), _patches(teacher, patch)
-    compared = _patches(np.tensordot(guides, teacher, 1), patch)
     taper = 1 - 0.8 * ((2 * np.arange(patch) + 1 - patch) / patch) ** 2
     window = np.outer(taper, taper)
     removed, weights = np.zeros(image.shape), np.zeros(image.shape[1:])
-    grouped = np.zeros(noisy.shape[:2], bool)
 
     def centred(vectors):
         colour = vectors.reshape(-1, channels).mean(axis=0)
         return vectors - (np.tile(colour, patch**2) if about_colour else vectors.mean(0)), colour
 
-    for row, col in _references(*grouped.shape, stride):
-        if grouped[row, col]:
-            continue
-        members = _nearest(compared, row, col, radius, group)
-        grouped[members] = True
+    for members in groups(np.tensordot(guides, teacher, 1), patch, group, radius, stride):
         vectors, colour = centred(noisy[members])
         examples = centred(taught[members])[0]
         at = [[look_up(t[c], colour[axes[c]]) for c in range(channels)] for t in (sigma, position)]
@@ -89,6 +86,17 @@ def nlbayes_step(
             removed[:, y : y + patch, x : x + patch] += weight * block
             weights[y : y + patch, x : x + patch] += weight
     return image - removed / weights
+
+
+def groups(guide, patch, group, radius, stride):
+    """The rows and columns of each group's patches."""
+    patches = _patches(guide, patch)
+    grouped = np.zeros(patches.shape[:2], bool)
+    for row, col in _references(*grouped.shape, stride):
+        if not grouped[row, col]:
+            members = _nearest(patches, row, col, radius, group)
+            grouped[members] = True
+            yield members
 
 
 def _patches(image, side):

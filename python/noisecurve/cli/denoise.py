@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 import noisecurve as nc
+from noisecurve import _checks
 from noisecurve.cli import console, files, options
 from noisecurve.errors import InputError, one_line
 from noisecurve.io.formats import sniff
@@ -94,7 +95,8 @@ class _Job:
 )
 @click.option(
     "--strength",
-    type=click.FloatRange(0, 100),
+    type=float,
+    callback=options.parsed(lambda value: _checks.number("strength", value, 0, 100)),
     default=1.0,
     show_default=True,
     metavar="X",
