@@ -7,6 +7,7 @@
 
 #include "kernels/block_dct.hpp"
 #include "kernels/parallel.hpp"
+#include "kernels/select.hpp"
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
 
@@ -112,6 +113,28 @@ std::uint64_t rank(const ScoredBlock& entry) {
   return std::uint64_t{bits} << 32 | entry.block;
 }
 
+// Leaves each block once, with its lowest score.
+void merge_repeats(std::vector<ScoredBlock>& entries) {
+  int bits = 4;
+  while (std::size_t{1} << bits < 8 * entries.size()) ++bits;
+  std::vector<std::uint32_t> slots(std::size_t{1} << bits);  // one more than an entry's place
+  std::uint32_t distinct = 0;
+  for (const ScoredBlock entry : entries) {
+    std::size_t slot = entry.block * 0x9e3779b97f4a7c15ull >> (64 - bits);
+    while (slots[slot] && entries[slots[slot] - 1].block != entry.block) {
+      slot = (slot + 1) & (slots.size() - 1);
+    }
+    if (slots[slot]) {
+      float& score = entries[slots[slot] - 1].score;
+      score = std::min(score, entry.score);
+    } else {
+      entries[distinct] = entry;
+      slots[slot] = ++distinct;
+    }
+  }
+  entries.resize(distinct);
+}
+
 }  // namespace
 
 void block_means(const Plane& plane, int size, Index stride, int threads, float* out) {
@@ -170,42 +193,20 @@ void LowestScores::offer(Index index, ScoredBlock candidate) {
 void LowestScores::prune(Index index) {
   Bin& bin = bins_[index];
   std::vector<ScoredBlock>& held = bin.held;
-  const auto by_block = [](const ScoredBlock& a, const ScoredBlock& b) {
-    return a.block < b.block;
-  };
-  std::sort(held.begin() + bin.sorted, held.end(), by_block);
-  std::inplace_merge(held.begin(), held.begin() + bin.sorted, held.end(), by_block);
-  std::size_t distinct = 0;
-  for (const ScoredBlock entry : held) {
-    if (distinct && held[distinct - 1].block == entry.block) {
-      held[distinct - 1].score = std::min(held[distinct - 1].score, entry.score);
-    } else {
-      held[distinct++] = entry;
-    }
-  }
-  held.resize(distinct);
-
-  if (bin.quota && distinct >= bin.quota) {
-    std::vector<std::uint64_t> ranks(distinct);
-    std::transform(held.begin(), held.end(), ranks.begin(), rank);
-    std::nth_element(ranks.begin(), ranks.begin() + bin.quota - 1, ranks.end());
-    const std::uint64_t last = ranks[bin.quota - 1];
-    std::size_t kept = 0;
-    for (const ScoredBlock entry : held) {
-      held[kept] = entry;
-      kept += rank(entry) <= last;
-      if (rank(entry) == last) ceilings_[index].store(entry.score, std::memory_order_relaxed);
-    }
-    held.resize(kept);
-  }
-  bin.sorted = held.size();
+  merge_repeats(held);
+  if (!bin.quota || held.size() < bin.quota) return;
+  select(held.data(), held.data() + bin.quota - 1, held.data() + held.size(),
+         [](const ScoredBlock& a, const ScoredBlock& b) { return rank(a) < rank(b); });
+  held.resize(bin.quota);
+  ceilings_[index].store(held.back().score, std::memory_order_relaxed);
 }
 
 std::vector<ScoredBlock> LowestScores::result() {
   std::vector<ScoredBlock> all;
   for (Index bin = 0; bin < bin_count(); ++bin) {
     prune(bin);
-    all.insert(all.end(), bins_[bin].held.begin(), bins_[bin].held.end());
+    const auto start = all.insert(all.end(), bins_[bin].held.begin(), bins_[bin].held.end());
+    std::sort(start, all.end(), [](const auto& a, const auto& b) { return a.block < b.block; });
   }
   return all;
 }

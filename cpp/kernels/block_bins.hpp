@@ -45,7 +45,7 @@ class LowestScores {
  private:
   struct Bin {
     std::mutex lock;
-    std::size_t quota, sorted = 0;
+    std::size_t quota;
     std::vector<ScoredBlock> held;
   };
   void prune(Index bin);

@@ -2,46 +2,20 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <vector>
 
 #include "kernels/parallel.hpp"
+#include "kernels/select.hpp"
 
 namespace noisecurve {
 namespace {
 
-// Moves the values that pass to the front. It has no branch: on noise, half would be mispredicted.
-template <typename Test>
-double* partition(double* first, double* last, Test passes) {
-  double* end = first;
-  for (; first != last; ++first) {
-    const double value = *first;
-    *first = *end;
-    *end = value;
-    end += passes(value);
-  }
-  return end;
-}
-
-// As std::nth_element, which takes over for the last few values and after too many poor pivots.
-void select(double* first, double* nth, double* last) {
-  for (int round = 0; round < 48 && last - first > 4; ++round) {
-    const double a = *first, b = first[(last - first) / 2], c = last[-1];
-    const double pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
-    double* split = partition(first, last, [=](double value) { return value < pivot; });
-    if (split == first) {
-      split = partition(first, last, [=](double value) { return value == pivot; });
-      if (nth < split) return;
-    }
-    (nth < split ? last : first) = split;
-  }
-  std::nth_element(first, nth, last);
-}
-
 double median(double* values, Index count) {
   if (count == 0) return NAN;
   double* middle = values + count / 2;
-  select(values, middle, values + count);
+  select(values, middle, values + count, std::less<>());
   return count % 2 ? *middle : *std::max_element(values, middle) / 2 + *middle / 2;
 }
 

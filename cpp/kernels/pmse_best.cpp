@@ -1,8 +1,11 @@
 // The search for each bin's best matches. The DCT is orthonormal, so a pair's PMSE is at least the
 // smallest weight times its sum of squared pixel differences, and neighbouring pairs share most of
-// that sum. Only the pairs whose bound is under the ceiling of either block's bin, about one in
-// 300, are transformed. The ceilings fall as matches are found.
+// that sum. Only the pairs whose bound is under the ceiling of either block's bin, a few in
+// a thousand, are transformed. The ceilings fall as matches are found.
+#include <array>
+#include <limits>
 #include <numeric>
+#include <utility>
 
 #include "kernels/block_dct.hpp"
 #include "kernels/block_tile.hpp"
@@ -44,6 +47,16 @@ inline std::uint16_t lanes_below(Floats values, Floats limits) {
 #else
   return lane_bits(values < limits);
 #endif
+}
+
+inline void look_up(const float* table, const Label* labels, Index count, float* out) {
+  Index x = 0;
+#if defined(__AVX512F__)
+  for (; x + kLanes <= count; x += kLanes) {
+    store(out + x, _mm512_i32gather_ps(_mm512_cvtepu16_epi32(load<__m256i>(labels + x)), table, 4));
+  }
+#endif
+  for (; x < count; ++x) out[x] = table[labels[x]];
 }
 
 // The sums of squared differences down kSize rows, from each of kRows rows. They are never
@@ -91,9 +104,12 @@ class BoundedSearch {
         pairs_(kBatch * kTilePixels * kRows) {}
 
   void search(Index top, Index left, const std::vector<Offset>& offsets) {
-    read_padded_tile(plane_, top, left - margin_, pixels_.size() / pitch_, pitch_, pixels_.data());
+    if (offsets.empty()) return;
     top_ = top, left_ = left;
-    if (!read_limits()) return;
+    const Index reach = offsets.back().dy;
+    if (!read_limits(reach)) return;
+    read_padded_tile(plane_, top, left - margin_, kTileRows + reach + kSize - 1, pitch_,
+                     pixels_.data());
     const Index vectors = ceil_div(std::min(kTilePixels, plane_.cols - left), kLanes);
     std::fill(passed_.begin(), passed_.end(), 0);
     for (Index y = 0; y < std::min(kTileRows, rows_ - top); y += kRows) {
@@ -120,26 +136,28 @@ class BoundedSearch {
   };
 
   // Sets the sum of squares that each block's matches must be under. False if none can be.
-  bool read_limits() {
+  bool read_limits(Index reach) {
     for (Index bin = 0; bin < lowest_.bin_count(); ++bin) {
       const float ceiling = lowest_.ceiling(bin);
       bin_limits_[bin] = ceiling < 0 ? 0 : ceiling * to_limit_ + std::numeric_limits<float>::min();
     }
-    std::fill(limits_.begin(), limits_.end(), 0);
     const Index first = std::max<Index>(left_ - outer_, 0);
     const Index count = std::min(left_ + kTileCols + outer_, cols_) - first;
-    const float* __restrict by_bin = bin_limits_.data();
-    for (Index y = top_; y < std::min(top_ + kTileRows + outer_, rows_); ++y) {
-      float* __restrict limits =
-          &limits_[(y - top_) * pitch_ + margin_ + first - left_ + kSize - 1];
-      const Label* labels = labels_ + y * cols_ + first;
-      for (Index x = 0; x < count; ++x) limits[x] = by_bin[labels[x]];
+    const Index height = std::min(kTileRows + reach, rows_ - top_);
+    if (count < kTileCols + 2 * outer_ || height < kTileRows + reach) {
+      std::fill(limits_.begin(), limits_.end(), 0);
     }
-    Floats highest{};
-    for (std::size_t k = 0; k < limits_.size(); k += kLanes) {
-      highest = max(highest, load(&limits_[k]));
+    float highest = 0;
+    for (Index y = 0; y < height; ++y) {
+      const Label* labels = labels_ + (top_ + y) * cols_ + first;
+      for (Index x = 0; y + kRowsAhead < height && x < count; x += 64 / sizeof(Label)) {
+        __builtin_prefetch(labels + kRowsAhead * cols_ + x);
+      }
+      float* limits = &limits_[y * pitch_ + margin_ + first - left_ + kSize - 1];
+      look_up(bin_limits_.data(), labels, count, limits);
+      if (highest == 0) highest = *std::max_element(limits, limits + count);
     }
-    return any(highest > 0);
+    return highest > 0;
   }
 
   // Marks, in kRows rows, the pairs `shift` apart that pass.
@@ -219,15 +237,13 @@ class BoundedSearch {
 };
 
 // Ceilings start infinite, and until they fall every pair passes. So the whole plane is searched
-// first at one offset, then at a few, and only then at the rest.
-std::vector<std::vector<Offset>> offset_rounds(const PmseSearch& search) {
-  std::vector<std::vector<Offset>> rounds(3);
-  int count = 0;
+// at a few offsets before the rest. Each round's offsets are in order of row.
+std::array<std::vector<Offset>, 2> offset_rounds(const PmseSearch& search) {
+  std::array<std::vector<Offset>, 2> rounds;
   for (int dy = search.inner; dy <= search.outer; ++dy) {
     for (int dx = -search.outer; dx <= search.outer; ++dx) {
-      if (std::abs(dx) < search.inner) continue;
-      const bool nearest = dy == search.inner && dx == search.inner;
-      rounds[nearest ? 0 : ++count % 13 == 0 ? 1 : 2].push_back({dy, dx});
+      const bool nearest = dy == search.inner && std::abs(dx) <= search.inner + 1;
+      if (std::abs(dx) >= search.inner) rounds[nearest ? 0 : 1].push_back({dy, dx});
     }
   }
   return rounds;
