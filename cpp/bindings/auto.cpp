@@ -17,13 +17,27 @@ Array<float> bands_of(const Plane& plane, int stride, int threads) {
       [&](float* out) { block_bands(plane, stride, threads, out); });
 }
 
+void check_distance(int distance) {
+  require(distance >= 1 && distance <= 8, "distance must be from 1 to 8");
+}
+
 Array<float> surround_of(const Array<float>& map, int distance, int threads) {
   require(map.ndim() == 2, "the map must have two dimensions");
-  require(distance >= 1, "distance must be at least 1");
+  check_distance(distance);
   const Index rows = map.shape(0), cols = map.shape(1);
   const float* values = map.data();
   return computed<float>(
       {rows, cols}, [&](float* out) { surround_mean(values, rows, cols, distance, threads, out); });
+}
+
+Array<float> score_of(const Array<float>& bands, int distance, float own_weight, int threads) {
+  require(bands.ndim() == 3 && bands.shape(0) == kBandCount, "bands must be a stack of four maps");
+  check_distance(distance);
+  const Index rows = bands.shape(1), cols = bands.shape(2);
+  const float* values = bands.data();
+  return computed<float>({rows, cols}, [&](float* out) {
+    white_score(values, rows, cols, distance, own_weight, threads, out);
+  });
 }
 
 Array<float> half_of(const Plane& plane, int threads) {
@@ -65,6 +79,7 @@ Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& scor
 const Topic topic([](py::module_& module) {
   module.def("block_bands", &bands_of, "plane"_a, "stride"_a, "threads"_a);
   module.def("surround_mean", &surround_of, "map"_a, "distance"_a, "threads"_a);
+  module.def("white_score", &score_of, "bands"_a, "distance"_a, "own_weight"_a, "threads"_a);
   module.def("halve", &half_of, "plane"_a, "threads"_a);
   module.def("quiet_means", &quiet_means_of, "bands"_a, "score"_a, "edges"_a, "reference"_a,
              "tiles"_a, "ratio"_a, "settle"_a, "least_share"_a, "least_count"_a);

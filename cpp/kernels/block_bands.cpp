@@ -99,13 +99,45 @@ class TileWorker {
   Buffer<float> ring_ = Buffer<float>(8 * 8 * kTileCols);
 };
 
-void add_known(const float* __restrict values, Index count, float* __restrict total,
-               float* __restrict known) {
-  for (Index x = 0; x < count; ++x) {
-    const bool is_known = values[x] == values[x];
-    total[x] += is_known ? values[x] : 0.f;
-    known[x] += is_known ? 1.f : 0.f;
-  }
+// Calls `finish(at, total, known)` for each row with the sum and number of the values around
+// each place. `value(at)` is the map. Each row is summed across once, and serves three rows.
+template <typename Value, typename Finish>
+void around_each(Index rows, Index cols, int distance, int threads, Value value, Finish finish) {
+  const Index reach = std::min<Index>(distance, cols), padded = cols + 2 * reach;
+  const Index ring = 2 * distance + 1;
+  parallel_workers(ceil_div(rows, kStripRows), threads, [&] {
+    return [&, line = Buffer<float>(2 * padded), sums = Buffer<float>(4 * cols * ring),
+            result = Buffer<float>(2 * cols)](Index strip) mutable {
+      // Per row: the totals and counts of both sides, then of those and the middle.
+      const auto row_sums = [&](Index y) { return &sums[(y + distance) % ring * 4 * cols]; };
+      const auto sum_across = [&](Index y) {
+        float* __restrict out = row_sums(y);
+        if (y < 0 || y >= rows) return void(std::fill_n(out, 4 * cols, 0.f));
+        float* __restrict values = line.data();
+        for (Index x = 0; x < cols; ++x) {
+          const float one = value(y * cols + x);
+          values[reach + x] = one == one ? one : 0.f;
+          values[padded + reach + x] = one == one ? 1.f : 0.f;
+        }
+        for (int part = 0; part < 2; ++part, values += padded, out += cols) {
+          for (Index x = 0; x < cols; ++x) {
+            out[x] = values[x] + values[x + 2 * reach];
+            out[2 * cols + x] = out[x] + values[x + reach];
+          }
+        }
+      };
+      const Index top = strip * kStripRows;
+      for (Index y = top - distance; y < top + distance; ++y) sum_across(y);
+      for (Index y = top; y < std::min(top + kStripRows, rows); ++y) {
+        sum_across(y + distance);
+        const float *above = row_sums(y - distance) + 2 * cols, *sides = row_sums(y),
+                    *below = row_sums(y + distance) + 2 * cols;
+        float* __restrict total = result.data();
+        for (Index x = 0; x < 2 * cols; ++x) total[x] = above[x] + sides[x] + below[x];
+        finish(y * cols, total, total + cols);
+      }
+    };
+  });
 }
 
 }  // namespace
@@ -120,23 +152,26 @@ void block_bands(const Plane& plane, int stride, int threads, float* out) {
 
 void surround_mean(const float* map, Index rows, Index cols, int distance, int threads,
                    float* out) {
-  parallel_workers(ceil_div(rows, kStripRows), threads, [&] {
-    return [&, total = Buffer<float>(cols), known = Buffer<float>(cols)](Index strip) mutable {
-      for (Index y = strip * kStripRows; y < std::min((strip + 1) * kStripRows, rows); ++y) {
-        std::fill(total.begin(), total.end(), 0.f);
-        std::fill(known.begin(), known.end(), 0.f);
-        for (const Index row : {y - distance, y, y + distance}) {
-          for (const Index shift : {-distance, 0, distance}) {
-            const Index first = std::max<Index>(-shift, 0), count = cols - std::abs(shift);
-            if (row < 0 || row >= rows || count <= 0 || (row == y && shift == 0)) continue;
-            add_known(map + row * cols + first + shift, count, &total[first], &known[first]);
-          }
+  around_each(
+      rows, cols, distance, threads, [=](Index at) { return map[at]; },
+      [=](Index at, const float* total, const float* known) {
+        for (Index x = 0; x < cols; ++x) out[at + x] = total[x] / known[x];
+      });
+}
+
+void white_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
+                 int threads, float* out) {
+  const float *low = bands + kLow * rows * cols, *mid = bands + kMid * rows * cols,
+              *high = bands + kHigh * rows * cols;
+  around_each(
+      rows, cols, distance, threads,
+      [=](Index at) { return 21.f / 36 * mid[at] + 15.f / 36 * high[at]; },
+      [=](Index at, const float* total, const float* known) {
+        for (Index x = 0; x < cols; ++x) {
+          const float own = low[at + x], around = known[x] > 0 ? total[x] / known[x] : own;
+          out[at + x] = around + own_weight * (own - around);
         }
-        std::transform(total.begin(), total.end(), known.begin(), out + y * cols,
-                       [](float sum, float count) { return sum / count; });
-      }
-    };
-  });
+      });
 }
 
 void halve(const Plane& plane, int threads, float* out) {

@@ -18,6 +18,11 @@ void block_bands(const Plane& plane, int stride, int threads, float* out);
 // NaN. Where there are none, NaN.
 void surround_mean(const float* map, Index rows, Index cols, int distance, int threads, float* out);
 
+// `own_weight` of each block's low band, and the rest from the surround mean of the middle and high
+// bands together. A block with no neighbours has its low band alone.
+void white_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
+                 int threads, float* out);
+
 // The means of 2 x 2 squares; an odd last row or column is dropped.
 void halve(const Plane& plane, int threads, float* out);
 

@@ -1,5 +1,6 @@
 """From a curve's bins to a variance at any intensity."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,10 @@ from noisecurve.model.curve import Curve, usable_bins
 _FLOOR = 0.01
 # More bins than this are merged first: smoothing costs their cube.
 _MOST_KNOTS = 128
+# A slope is dropped under the first number of its standard errors, and kept whole over the second.
+_CHANCE_SLOPE, _SURE_SLOPE = 2.5, 4.0
+# What a degree of freedom must save in chi-squared. Mallows' 2 follows chance bends too often.
+_BEND_COST = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,14 @@ class SmoothCurve:
 def smooth(curve: Curve) -> SmoothCurve:
     """Smooths the usable bins as much as their standard errors allow, and no more."""
     intensity, variance, stderr = _merge_close(*usable_bins(curve))
+    weight = (stderr.min() / stderr) ** 2
+    level = weight @ variance / weight.sum()
+    if (((variance - level) / stderr) ** 2).sum() < min(intensity.size, _CHANCE_SLOPE**2):
+        return SmoothCurve(intensity, np.full(intensity.size, level), 0.0, 0.0)
     values = _penalised(intensity, variance, stderr) if intensity.size > 2 else variance
+    slope, belief = _slope(intensity, values, stderr)
+    values = values - (1 - belief) * slope * (intensity - weight @ intensity / weight.sum())
+    values = np.maximum(values, variance.min() / 2)
     end = max(3, intensity.size // 2)
     return SmoothCurve(
         intensity,
@@ -61,7 +73,7 @@ def _merge_close(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[F
 
 def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> Floats:
     """Penalises changes of slope, so a line stays exact, with the weight that minimises the
-    estimated risk (Mallows' Cp)."""
+    estimated risk."""
     spacing = np.diff(intensity) / (intensity[-1] - intensity[0])
     slopes = np.diff(np.diag(stderr), axis=0) / spacing[:, None]
     bends = np.diff(slopes, axis=0) * np.sqrt(spacing[1:] + spacing[:-1])[:, None]
@@ -71,19 +83,23 @@ def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> Floats:
     roughness = np.maximum(singular / singular[0], 1e-12) ** 2
     weights = np.geomspace(1e-2, 1e2 / roughness[-1], 48)[:, None]
     removed = weights * roughness / (1 + weights * roughness)
-    risk = ((removed * components) ** 2 - 2 * removed).sum(axis=1)
-    values = variance - stderr * ((removed[np.argmin(risk)] * components) @ basis)
-    return np.maximum(values, variance.min() / 2)
+    risk = ((removed * components) ** 2 - _BEND_COST * removed).sum(axis=1)
+    return variance - stderr * ((removed[np.argmin(risk)] * components) @ basis)
 
 
 def _trend(intensity: Floats, variance: Floats, stderr: Floats) -> float:
-    """The weighted slope, shrunk to zero as it nears its own standard error."""
+    slope, belief = _slope(intensity, variance, stderr)
+    return slope * belief
+
+
+def _slope(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[float, float]:
+    """The weighted slope, and how much of it to believe, from 0 to 1."""
     unit = stderr.min()
     weight = (unit / stderr) ** 2
     centred = intensity - weight @ intensity / weight.sum()
     leverage = weight @ centred**2
     if intensity.size < 2 or leverage == 0:
-        return 0.0
+        return 0.0, 0.0
     slope = float(weight @ (centred * variance) / leverage)
-    score_squared = (slope / unit) ** 2 * leverage
-    return slope * (1 - 4 / score_squared) if score_squared > 4 else 0.0
+    score = abs(slope) / unit * math.sqrt(leverage)
+    return slope, min(max((score - _CHANCE_SLOPE) / (_SURE_SLOPE - _CHANCE_SLOPE), 0.0), 1.0)

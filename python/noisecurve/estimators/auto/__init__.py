@@ -1,0 +1,80 @@
+"""The default estimator. docs/methods/auto.md explains it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisecurve import _checks
+from noisecurve._types import Floats
+from noisecurve.estimators.auto import doubts, whiteness
+from noisecurve.estimators.auto.correlated import measure_correlated
+from noisecurve.estimators.auto.survey import Survey, survey
+from noisecurve.estimators.auto.white import measure_white, white_correlation
+from noisecurve.estimators.measurement import Measurement
+from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.model.channel import ChannelNoise
+
+# More bands than this are measured apart: their covariance would need more blocks than there are.
+_MOST_JOINT_CHANNELS = 16
+
+
+def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
+    """`noise` is "white" or "correlated" where that is known, and "auto" to find out."""
+    _checks.choice("noise", noise, ("auto", "white", "correlated"))
+    surveys = [survey(plane, threads) for plane in planes]
+    evidence = [whiteness.evidence(first, threads) for first in surveys]
+    if noise == "auto":
+        seen = whiteness.typical(evidence)
+        correlated = whiteness.is_correlated(seen, from_mosaic=planes[0].from_mosaic)
+        noise = "correlated" if correlated else "white"
+    if noise == "white":
+        return _white(surveys, evidence, threads)
+    return _correlated(surveys, evidence, threads)
+
+
+def _white(
+    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
+) -> Measurement:
+    measured = [measure_white(first) for first in surveys]
+    noise = [ChannelNoise(white.curve.axis, white.curve) for white in measured]
+    joint = len(surveys) > 1 and _are_joint(surveys)
+    correlation = white_correlation(surveys, measured, threads) if joint else None
+    textured = [
+        n.name for n, seen in zip(noise, evidence, strict=True) if seen.is_textured_if_white
+    ]
+    middle = len(surveys) // 2
+    warnings = [
+        *doubts.texture_everywhere(textured),
+        *doubts.narrow_range(surveys, noise),
+        *doubts.white_variation(surveys[middle], measured[middle].envelope(surveys[middle].edges)),
+    ]
+    return Measurement(
+        noise, [] if correlation is None else [correlation], warnings, {"noise": "white"}
+    )
+
+
+def _correlated(
+    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
+) -> Measurement:
+    joint = _are_joint(surveys)
+    groups = [surveys] if joint else [[first] for first in surveys]
+    measured = [measure_correlated(group, threads) for group in groups]
+    noise = [channel for group in measured for channel in group.noise]
+    low_bands = [band for group in measured for band in group.low_bands]
+    correlations: list[Floats] = list(measured[0].shape.correlations) if joint else []
+    textured = whiteness.typical(evidence).is_textured_if_correlated or bool(
+        np.all([group.shape.scene_like for group in measured])
+    )
+    middle = surveys[len(surveys) // 2]
+    warnings = [
+        *doubts.texture_everywhere([n.name for n in noise] if textured else []),
+        *doubts.narrow_range(surveys, noise),
+        *doubts.correlated_variation(middle, low_bands[len(surveys) // 2](middle.edges), threads),
+    ]
+    return Measurement(noise, correlations, warnings, {"noise": "correlated"})
+
+
+def _are_joint(surveys: Sequence[Survey]) -> bool:
+    """Whether the channels' blocks lie on one grid, and are few enough to take together."""
+    grids = {(first.score.shape, first.blocks.stride) for first in surveys}
+    return len(grids) == 1 and len(surveys) <= _MOST_JOINT_CHANNELS

@@ -1,0 +1,125 @@
+"""A plane as maps of 8 x 8 block energies, and averages over its quiet blocks."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisecurve import _core
+from noisecurve._plane import Plane
+from noisecurve._types import Floats
+
+SIZE = 8
+# i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
+ORDER = np.add.outer(np.arange(SIZE), np.arange(SIZE)).ravel()
+MEAN, LOW, MID, HIGH = range(4)
+_OWN_WEIGHT = 0.2
+
+# Overlap buys precision that only small planes lack: the most pixels for each stride.
+_STRIDES = ((300_000, 2), (6_000_000, 4), (math.inf, 8))
+# How many blocks on a grid of each stride are worth one independent block, for white noise.
+_OVERLAP = {2: 10.04, 4: 2.88, 8: 1.0}
+_SAMPLE_SIZE = 4096
+_MOST_BINS = 48
+# Bins hold similar counts, blended with similar widths so that a histogram's tails get some too.
+_EQUAL_COUNT_SHARE = 0.5
+# Many bins lean towards equal ratios too, down to this fraction of the range: photon noise changes
+# fastest in the shadows.
+_FEW_BINS, _SHADOW_DEPTH = 12, 100
+
+
+class QuietMeans(NamedTuple):
+    """One value per group of blocks. Energies are relative to the reference, NaN if it is empty.
+
+    Of `total` blocks, `passed` scored as quiet; the means are over the `taken` quietest.
+    """
+
+    total: Floats
+    passed: Floats
+    taken: Floats
+    intensity: Floats
+    low: Floats
+    mid: Floats
+    high: Floats
+    high_squared: Floats
+    score: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """`bands` stacks the maps MEAN, LOW, MID and HIGH; a block with an ignored pixel is NaN."""
+
+    bands: NDArray[np.float32]
+    stride: int
+
+    @property
+    def overlap(self) -> float:
+        return _OVERLAP[self.stride]
+
+    def surround(self, energy: NDArray[np.float32], threads: int) -> NDArray[np.float32]:
+        """The mean over the eight adjacent blocks, which share no pixel with the one between."""
+        return _core.surround_mean(energy, SIZE // self.stride, threads)
+
+    def white_score(self, threads: int) -> NDArray[np.float32]:
+        """A blend of a block's own low band and the other bands of the blocks around it."""
+        return _core.white_score(self.bands, SIZE // self.stride, _OWN_WEIGHT, threads)
+
+    def sample(self, band: int) -> Floats:
+        """Some known values of one map, in order."""
+        values = self.bands[band].ravel()
+        some = np.sort(values[:: values.size // _SAMPLE_SIZE | 1])
+        if not some[min(_SAMPLE_SIZE // 16, some.size - 1)] < np.inf:
+            some = np.sort(values)
+        return some[: some.searchsorted(np.inf)].astype(np.float64)
+
+    def quiet_means(
+        self,
+        score: NDArray[np.float32],
+        edges: Floats,
+        reference: Floats,
+        *,
+        ratio: float,
+        least_share: float,
+        least_count: float,
+        settle: bool = False,
+        tiles: int = 0,
+    ) -> QuietMeans:
+        """Averages by intensity bin, or by place on a grid of `tiles` x `tiles`.
+
+        A block passes if its score is under `ratio` times the reference variance, which is given
+        at the edges; with `settle`, times the high band of the blocks that pass. The quietest
+        `least_share`, and `least_count` independent blocks, are taken in any case.
+        """
+        count = least_count * self.overlap
+        sums = _core.quiet_means(
+            self.bands, score, edges, reference, tiles, ratio, settle, least_share, count
+        )
+        return QuietMeans(*sums.T)
+
+
+def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Blocks:
+    """`sparse` is for work that pools all intensities, and so needs fewer blocks."""
+    pixels = plane.values.size * (16 if sparse else 1)
+    stride = next(stride for most, stride in _STRIDES if pixels <= most)
+    return Blocks(_core.block_bands(plane, stride, threads), stride)
+
+
+def bin_edges(means: Floats, bins: float, sigma: float) -> Floats:
+    """Up to `bins` bins over the sorted block `means`.
+
+    None is narrower than half of `sigma`: such a bin would sort blocks by their noise alone.
+    """
+    first, last = means[means.size // 500], means[-1 - means.size // 500]
+    count = int(min(max(bins, 1), _MOST_BINS, max((last - first) / sigma, 1)))
+    span = (means.clip(first, last) - first) / max(last - first, sigma)
+    levels = np.arange(means.size) * (_EQUAL_COUNT_SHARE / max(means.size - 1, 1))
+    if count > _FEW_BINS:
+        span = (span + np.log1p(span * _SHADOW_DEPTH) / math.log1p(_SHADOW_DEPTH)) / 2
+    levels += (1 - _EQUAL_COUNT_SHARE) * span
+    edges = [means[0] - sigma / 4]
+    for edge in np.interp(np.arange(1, count) / count, levels, means).tolist():
+        if edge - edges[-1] > sigma / 2 and means[-1] - edge > sigma / 2:
+            edges.append(edge)
+    return np.array([*edges, means[-1] + sigma / 4])

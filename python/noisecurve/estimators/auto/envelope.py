@@ -1,0 +1,115 @@
+"""The noise curve under readings that texture has raised.
+
+Texture only adds, so a reading may lie well above the curve but hardly below it. Of a constant, a
+line and a bent curve, the simplest that explains the readings is taken.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecurve._types import Floats
+
+CONSTANT, LINE, BENT = "constant", "line", "bent"
+
+# What a further shape must save, in the units of `_loss`: negative log-likelihood.
+_SLOPE_COST, _BEND_COST = 3.0, 8.0
+_TAIL_ABOVE, _TAIL_BELOW = 2.0, 12.0  # degrees of freedom of Student's t
+_MOST_ANCHORS = 20
+_KNOTS, _ROUNDS = 7, 12
+_BEND_ERROR = 0.25  # the relative change of slope expected from knot to knot
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Variance by intensity, with the relative error of each if it reads `above` or `below`."""
+
+    intensity: Floats
+    variance: Floats
+    above: Floats
+    below: Floats
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Piecewise linear through its knots, and never under a share of the lowest."""
+
+    shape: str
+    intensity: Floats
+    variance: Floats
+
+    def __call__(self, intensity: Floats) -> Floats:
+        knots, values = self.intensity, self.variance
+        inside = np.interp(intensity, knots, values)
+        if self.shape == CONSTANT:
+            return inside
+        slopes = (values[[1, -1]] - values[[0, -2]]) / (knots[[1, -1]] - knots[[0, -2]])
+        beyond = slopes[0] * np.minimum(intensity - knots[0], 0)
+        beyond += slopes[1] * np.maximum(intensity - knots[-1], 0)
+        return np.maximum(inside + beyond, inside / 4)
+
+
+def lower_envelope(readings: Readings, *, expect_slope: bool) -> Envelope:
+    at, variance = readings.intensity, readings.variance
+    ends = at[[0, -1]]
+    losses = _loss(readings, variance[:, None])
+    best = Envelope(CONSTANT, ends, np.full(2, variance[losses.argmin()]))
+    least = losses.min()
+    slope_cost = 0.0 if expect_slope else _SLOPE_COST
+    if at.size < 2 or least <= slope_cost:
+        return best
+
+    lines = _lines(readings)
+    losses = _loss(readings, lines) + slope_cost
+    if losses.size and losses.min() < least:
+        best, least = Envelope(LINE, ends, lines[losses.argmin()][[0, -1]]), losses.min()
+    # A sensor's response is linear unless the evidence is overwhelming.
+    bend_cost = slope_cost + _BEND_COST * (2 if expect_slope else 1)
+    if at.size >= 3 and least > bend_cost:
+        bent = bent_envelope(readings)
+        if _loss(readings, bent(at)) + bend_cost < least:
+            return bent
+    return best
+
+
+def bent_envelope(readings: Readings) -> Envelope:
+    """A stiff piecewise-linear curve, by reweighted least squares."""
+    at, variance = readings.intensity, readings.variance
+    knots = np.interp(np.linspace(0, at.size - 1, min(_KNOTS, at.size)), np.arange(at.size), at)
+    hats = np.array([np.interp(at, knots, unit) for unit in np.eye(knots.size)]).T
+    gaps = np.diff(knots)
+    bends = np.diff(np.diff(np.eye(knots.size), axis=0) / gaps[:, None], axis=0)
+    bends *= np.minimum(gaps[1:], gaps[:-1])[:, None]
+    fitted, values = variance, np.interp(knots, at, variance)
+    for _ in range(_ROUNDS):
+        miss, error, tail = _misses(readings, fitted)
+        weight = (tail + 1) / (tail + miss**2) / (error * np.maximum(fitted, variance)) ** 2
+        stiff = bends / (_BEND_ERROR * values[1:-1, None])
+        weighted = hats.T * weight
+        values = np.linalg.solve(weighted @ hats + stiff.T @ stiff, weighted @ variance)
+        values = np.maximum(values, variance.min() / 2)
+        fitted = hats @ values
+    return Envelope(BENT, knots, values)
+
+
+def _lines(readings: Readings) -> Floats:
+    """Lines through pairs of readings, those that stay positive, each at every intensity."""
+    at, variance = readings.intensity, readings.variance
+    groups = np.array_split(np.arange(at.size), min(at.size, _MOST_ANCHORS))
+    anchors = np.array([group[readings.above[group].argmin()] for group in groups])
+    first, second = anchors[np.array(np.nonzero(anchors[:, None] < anchors))]
+    slopes = (variance[second] - variance[first]) / (at[second] - at[first])
+    lines = variance[first, None] + slopes[:, None] * (at - at[first, None])
+    return lines[(lines[:, 0] > 0) & (lines[:, -1] > 0)]
+
+
+def _misses(readings: Readings, fitted: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each reading's miss in units of its error, that error, and the weight of its tail."""
+    ratio = np.log(readings.variance / fitted)
+    error = np.where(ratio > 0, readings.above, readings.below)
+    return ratio / error, error, np.where(ratio > 0, _TAIL_ABOVE, _TAIL_BELOW)
+
+
+def _loss(readings: Readings, fitted: Floats) -> Floats:
+    miss, _, tail = _misses(readings, fitted)
+    return ((tail + 1) / 2 * np.log1p(miss**2 / tail)).sum(axis=-1)
