@@ -1,9 +1,10 @@
 """Clean clips with known motion, for the video benchmarks."""
 
 import numpy as np
-from common import DATA, photo_mosaic
 from PIL import Image
 from scipy import ndimage
+
+from common import DATA, photo_mosaic
 
 # In pixels of the mosaic, which are a quarter of a frame's.
 PAN = (5, 7)

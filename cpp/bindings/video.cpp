@@ -4,6 +4,7 @@
 #include "bindings/common.hpp"
 #include "kernels/difference.hpp"
 #include "kernels/pre_blur.hpp"
+#include "kernels/ring_costs.hpp"
 #include "kernels/ring_match.hpp"
 
 namespace noisecurve::bindings {

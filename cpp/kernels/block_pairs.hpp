@@ -15,6 +15,11 @@ struct FloatImage {
   Index rows, cols;
 
   const float* at(Index row, Index col) const { return data + row * cols + col; }
+
+  // Whether `height` rows of `width` floats from `corner` can be read, be it across a row's end.
+  bool holds(const float* corner, Index height, Index width) const {
+    return (height - 1) * cols + width <= at(rows, 0) - corner;
+  }
 };
 
 struct BlockPairs {

@@ -63,10 +63,10 @@ void multiply(const float* left, const float* right, Index size, Index pitch, fl
 // What every block of one call shares. Matrices have `pitch` floats to a row, padded with zeros.
 struct Tables {
   Index size, pitch, area;
-  Buffer<float> basis, transposed, fitted;
+  Buffer<float> basis, transposed, fitted, beyond;
   // The variance of a coefficient of the horizontal and the vertical derivative of unit noise.
   Buffer<float> noise_across, noise_down;
-  float fitted_count = 0, fitted_noise = 0;
+  float fitted_count = 0, fitted_noise = 0, beyond_noise = 0;
 
   explicit Tables(const DifferenceOptions& options)
       : size(options.size),
@@ -75,6 +75,7 @@ struct Tables {
         basis(matrix()),
         transposed(matrix()),
         fitted(matrix()),
+        beyond(matrix()),
         noise_across(matrix()),
         noise_down(matrix()) {
     Eigen::VectorXd derivative_noise(size), wave = Eigen::VectorXd::Zero(size + 4 * kAlignMargin);
@@ -93,6 +94,8 @@ struct Tables {
         noise_across[at] = static_cast<float>(derivative_noise[j]);
         noise_down[at] = static_cast<float>(derivative_noise[i]);
         fitted[at] = i + j > 0 && i + j <= options.align;
+        beyond[at] = i + j > options.align;
+        beyond_noise += beyond[at] * (noise_across[at] + noise_down[at]);
         fitted_count += fitted[at];
         fitted_noise += fitted[at] * (noise_across[at] + noise_down[at]);
       }
@@ -151,8 +154,7 @@ class Transformer {
   Patch fetch(const FloatImage& image, Index row, Index col, Buffer<float>& copy) {
     const Index factor = options_.factor, side = side_;
     const float* corner = image.at(row - margin_ * factor, col - margin_ * factor);
-    const Index reach = (side - 1) * image.cols + patch_pitch_;
-    if (factor == 1 && reach <= image.at(image.rows, 0) - corner) return {corner, image.cols};
+    if (factor == 1 && image.holds(corner, side, patch_pitch_)) return {corner, image.cols};
     using Line = Eigen::Map<const Eigen::ArrayXf>;
     const float share = 1.0f / static_cast<float>(factor * factor);
     for (Index y = 0; y < side; ++y) {
@@ -238,15 +240,18 @@ class Transformer {
     const Index area = tables_.area;
     const float *fitted = tables_.fitted.data(), *across = across_.data(), *down = down_.data();
     float *difference = difference_.data(), *energies = energies_.data();
-    Floats xx{}, xy{}, yy{}, xd{}, yd{}, dd{};
+    Floats xx{}, xy{}, yy{}, xd{}, yd{}, dd{}, fine{};
     for (Index at = 0; at < area; at += kLanes) {
       const Floats use = load(fitted + at), d = use * load(difference + at);
       const Floats x = use * load(across + at), y = use * load(down + at);
       xx += x * x, xy += x * y, yy += y * y, xd += x * d, yd += y * d, dd += d * d;
+      fine += load(&tables_.beyond[at]) *
+              (load(across + at) * load(across + at) + load(down + at) * load(down + at));
     }
     Eigen::Matrix2d normal;
     normal << sum(xx), sum(xy), sum(xy), sum(yy);
     figures[kTexture] = static_cast<float>(4 * normal.trace() / tables_.fitted_noise);
+    figures[kFineTexture] = 4 * sum(fine) / tables_.beyond_noise;
     normal.diagonal().array() += sum(dd) / (tables_.fitted_count * kShiftSpread * kShiftSpread) +
                                  1e-5 * normal.trace() + 1e-30;
     Eigen::Matrix2d adjugate;

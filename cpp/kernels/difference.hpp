@@ -26,7 +26,10 @@ enum DifferenceFigure {
   kMeanChange,  // the mean of their difference
   kDarkest,     // the least pixel of both
   kBrightest,   // the greatest
-  kTexture,     // when aligning, the gradient energy; white noise alone gives it as much as a band
+  // When aligning, the energy of the mean's gradient at the fitted frequencies, and beyond them.
+  // White noise alone gives each as much as it gives a frequency of the difference.
+  kTexture,
+  kFineTexture,
   kFigureCount
 };
 

@@ -2,7 +2,6 @@
 // without rounding, and on other data cancellation reaches no further than a tile.
 #include "kernels/ring_match.hpp"
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -243,10 +242,6 @@ class TileMatcher {
   Buffer<double> outer_sums_, inner_sums_, steps_, sums_, best_, choice_;
 };
 
-using Pixels =
-    Eigen::Map<const Eigen::Array<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>,
-               Eigen::Unaligned, Eigen::OuterStride<>>;
-
 }  // namespace
 
 void ring_match(const Plane& reference, const Plane& moving, const RingSearch& search, int threads,
@@ -268,24 +263,6 @@ void ring_match(const Plane& reference, const Plane& moving, const RingSearch& s
           costs[block] = matcher.cost(row, col);
         }
       }
-    };
-  });
-}
-
-void ring_costs(const BlockPairs& pairs, int size, int ring, bool absolute, int threads,
-                float* costs) {
-  const auto cost = [&](Index block, Index row, Index col, Index height, Index width) {
-    const Pixels a(pairs.reference.at(pairs.row(block) + row, pairs.col(block) + col), height,
-                   width, Eigen::OuterStride<>(pairs.reference.cols));
-    const Pixels b(pairs.moving.at(pairs.moved_row(block) + row, pairs.moved_col(block) + col),
-                   height, width, Eigen::OuterStride<>(pairs.moving.cols));
-    return absolute ? (a - b).abs().sum() : (a - b).square().sum();
-  };
-  for_each_pair(pairs, threads, [&] {
-    return [&](Index block) {
-      costs[block] = cost(block, -ring, -ring, ring, size + 2 * ring) +
-                     cost(block, size, -ring, ring, size + 2 * ring) +
-                     cost(block, 0, -ring, size, ring) + cost(block, 0, size, size, ring);
     };
   });
 }

@@ -4,7 +4,6 @@
 
 #include <cstdint>
 
-#include "kernels/block_pairs.hpp"
 #include "kernels/plane.hpp"
 
 namespace noisecurve {
@@ -22,9 +21,5 @@ struct RingSearch {
 // ring that holds NaN is no candidate; a block with none gets offset zero and an infinite cost.
 void ring_match(const Plane& reference, const Plane& moving, const RingSearch& search, int threads,
                 std::int32_t* offsets, double* costs);
-
-// The sum of absolute or squared differences over the ring of each given pair.
-void ring_costs(const BlockPairs& pairs, int size, int ring, bool absolute, int threads,
-                float* costs);
 
 }  // namespace noisecurve

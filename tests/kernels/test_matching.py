@@ -90,7 +90,7 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
         energies += [
             matching.difference_dct(reference, moving, position, offset, size, factor) ** 2
         ]
-        np.testing.assert_allclose(found[5:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
+        np.testing.assert_allclose(found[6:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
     spectra = _core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
     np.testing.assert_allclose(spectra[0], np.mean(energies, axis=0), rtol=1e-3, atol=0.05)
     cost = matching.ring_cost(reference, moving, (5, 3), (-2, 2), size, 2, power=1)

@@ -25,7 +25,8 @@ class Figure(enum.IntEnum):
     DARKEST = 2
     BRIGHTEST = 3
     TEXTURE = 4
-    BANDS = 5
+    FINE_TEXTURE = 5
+    BANDS = 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,9 @@ class Blocks:
     intensity : along the curve's axis.
     change : the mean of the difference.
     low, high : its mean energy per frequency up to the threshold, and beyond it. Never DC.
-    texture : the energy of the gradient of both blocks' mean, which their difference's noise is
-        independent of. Noise alone makes it about `low`. Zero unless the transform aligns.
+    texture, fine_texture : the energy of the gradient of both blocks' mean, in those two bands. The
+        difference's noise is independent of it. Noise alone makes them about `low` and `high`.
+        Zero unless the transform aligns.
     usable : matched, complete, and neither clipped nor copied.
     copied : the same in both frames.
     """
@@ -52,6 +54,7 @@ class Blocks:
     low: Array
     high: Array
     texture: Array
+    fine_texture: Array
     usable: Mask
     copied: Mask
 
@@ -84,17 +87,43 @@ def measure_blocks(
         axis = matches.between(reference.luminance.pixels, moving.luminance.pixels)
         intensity = levels_of(axis, transform.size, threads, transform.factor)[Figure.LEVEL]
     complete = matches.found & np.isfinite(low) & np.isfinite(intensity)
-    copied = complete & (low == 0)
+    copied = complete & (low == 0) & (figures[Figure.CHANGE] == 0)
     white = min(reference.plane.clip_high, moving.plane.clip_high)
-    usable = complete & ~copied & (figures[Figure.BRIGHTEST] < white)
+    near_copy = copied
+    if copied.any() and not reference.is_smooth:
+        near_copy = _widened(copied.reshape(matches.shape), -(-matches.size // matches.stride))
+    usable = complete & ~near_copy.ravel() & (figures[Figure.BRIGHTEST] < white)
     black = max(reference.plane.clip_low, moving.plane.clip_low)
     above_black = usable & (figures[Figure.DARKEST] > black)
     if np.count_nonzero(above_black) >= _FEWEST_UNCLIPPED * np.count_nonzero(usable):
         usable = above_black
-    change, texture = figures[Figure.CHANGE], figures[Figure.TEXTURE]
-    return Blocks(
-        pairs, matches, transform, threshold, intensity, change, low, high, texture, usable, copied
+    change, texture, fine = (
+        figures[row] for row in (Figure.CHANGE, Figure.TEXTURE, Figure.FINE_TEXTURE)
     )
+    return Blocks(
+        pairs,
+        matches,
+        transform,
+        threshold,
+        intensity,
+        change,
+        low,
+        high,
+        texture,
+        fine,
+        usable,
+        copied,
+    )
+
+
+def _widened(marked: Mask, reach: int) -> Mask:
+    """The blocks around a copied one are copied in part, and would read low."""
+    for _ in range(2):
+        source, marked = marked.T, marked.T.copy()
+        for step in range(1, reach + 1):
+            marked[step:] |= source[:-step]
+            marked[:-step] |= source[step:]
+    return marked
 
 
 def levels_of(pairs: BlockPairs, size: int, threads: int, factor: int = 1) -> Array:

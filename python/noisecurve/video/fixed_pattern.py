@@ -8,10 +8,11 @@ from noisecurve import _core
 from noisecurve._block_pairs import Transform
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.video.blocks import Figure, bands, measure_blocks
+from noisecurve.video.curves import high_curve
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.matching import Search
 from noisecurve.video.robust import middle
-from noisecurve.video.selection import flattest, high_curve, partition
+from noisecurve.video.selection import flattest, partition
 
 _SIZE = 8
 # Low frequencies this much stronger in a frame than in the noise show the picture.

@@ -20,15 +20,20 @@ from noisecurve.video.bars import NO_BARS, Bars, find_bars, picture_mask
 SMALLEST_SIDE = 24
 _CHROMA = ("U", "V")
 _COARSEST_SIDE = 56
+_SAMPLE_ROWS = 24
+# White noise of one quantisation step gives about this share.
+_SMOOTH = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     """`pixels` is in working units, with NaN where screening left them out. `luminance` has the
-    same shape, and is the intensity axis of U and V."""
+    same shape, and is the intensity axis of U and V. In a channel that `is_smooth`, from faint noise or
+    from compression, constant areas are no padding, and stay in."""
 
     plane: ScreenedPlane
     pixels: Array
+    is_smooth: bool
     luminance: "Channel | None" = None
 
 
@@ -122,7 +127,10 @@ class Preparer:
             self.blank_cause = str(error)
             return None
         self._units[name] = offset, scale
-        return Channel(replace(screened, from_mosaic=mosaic), screened.read())
+        smooth = _is_smooth(plane.values)
+        valid = plane.valid if smooth else screened.valid
+        screened = replace(screened, valid=valid, from_mosaic=mosaic)
+        return Channel(screened, screened.read(), smooth)
 
     @staticmethod
     def _within_bars(plane: Plane, bars: Bars, full_shape: tuple[int, ...]) -> Plane:
@@ -165,6 +173,14 @@ def _kind(images: Sequence[Image]) -> str:
         return f"{size} {'float' if pixels.dtype.kind == 'f' else pixels.dtype.name}"
 
     return " and ".join(words(image.pixels) for image in images)
+
+
+def _is_smooth(values: Array) -> bool:
+    """Whether pixels that differ from one neighbour often equal the other."""
+    rows = values[:: max(len(values) // _SAMPLE_ROWS, 1) | 1]
+    equal = rows[:, 1:] == rows[:, :-1]
+    after_step = ~equal[:, :-1]
+    return np.count_nonzero(after_step & equal[:, 1:]) > _SMOOTH * np.count_nonzero(after_step)
 
 
 def _with_luminance(channel: Channel, luminance: Channel | None) -> Channel | None:

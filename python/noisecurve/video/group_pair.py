@@ -15,9 +15,8 @@ from noisecurve.video.matching import Matches, Search, best_matches, steady_matc
 from noisecurve.video.motion import Motion
 from noisecurve.video.options import GRADIENT, Options
 
-# A grid is made denser until it has about this many blocks.
-_BLOCKS = 8000
-_DENSEST = 4
+# Blocks overlap by up to half to reach the first number, and by three quarters to reach the second.
+_BLOCKS, _FEW_BLOCKS = 8000, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +39,8 @@ class GroupPair:
         return self.reference.guide.shape
 
     def stride_for(self, side: int) -> int:
-        sparse = math.isqrt(self.reference.guide.size // _BLOCKS)
-        return min(max(sparse, side // _DENSEST), side)
+        sparse, dense = (math.isqrt(self.reference.guide.size // n) for n in (_BLOCKS, _FEW_BLOCKS))
+        return min(max(sparse, min(dense, side // 2), side // 4), side)
 
     def search(self, size: int, stride: int, factor: int = 1) -> Search:
         """Around the motion found, unless the caller gave the range."""

@@ -10,6 +10,7 @@ from noisecurve.estimators.measurement import CLIP_MARGIN, flag_clipped
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video import quantile, selection
+from noisecurve.video.curves import MOST_RESIDUE, correlated_curve, white_curve
 from noisecurve.video.fixed_pattern import spatial_and_temporal
 from noisecurve.video.frames import PreparedFrame
 from noisecurve.video.group_pair import GroupPair
@@ -25,7 +26,7 @@ NOISE, SPATIAL, TEMPORAL = "noise", "spatial", "temporal"
 # Dropping the blocks that touch a clipping level cuts off the noise's tail: by 0.3% at this many
 # deviations.
 _TRUNCATION_MARGIN = 3.5
-_FLICKER = 0.005
+_FLICKER = 0.01
 _MANY_COPIED = 0.1
 
 
@@ -104,12 +105,12 @@ def _by_level(pair: GroupPair, plan: Plan, scales: int, in_full: bool, result: P
             blocks = pair.refined(blocks, members)
         if scales > 1:
             chosen = selection.quiet_around(blocks, members, threads)
-            curve, has_residue = selection.correlated_curve(blocks, chosen)
+            curve, residue = correlated_curve(blocks, chosen)
         else:
             chosen = selection.quiet_at_low_frequencies(blocks, members, threads)
-            curve, has_residue = selection.white_curve(blocks, chosen)
+            curve, residue = white_curve(blocks, chosen)
         result.curves[name, NOISE], measured[name] = curve, (blocks, chosen)
-        if has_residue and "correlated-noise" not in result.traits:
+        if residue > MOST_RESIDUE and "correlated-noise" not in result.traits:
             result.traits.add("poor-match")
     if in_full and scales > 1:
         spectra, result.correlations = measure_spectra(pair, scales)

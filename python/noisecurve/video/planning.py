@@ -7,24 +7,27 @@ import numpy as np
 
 from noisecurve._block_pairs import ALIGN_MARGIN
 from noisecurve.video.blocks import Blocks
+from noisecurve.video.curves import flattest_and_residue, white_curve
 from noisecurve.video.flicker import fit_flicker
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.matching import Matches, Search
 from noisecurve.video.robust import middle
+from noisecurve.video.selection import partition, quiet_at_low_frequencies
 
 _SMALL_BLOCK, _BLOCK = 8, 16
 _SMALL_FRAME = 96
 _ROUGH_BLOCKS = 500
-_FLATTEST_SHARE = 0.15
-# At most this share of a block's texture is taken to survive matching.
-_SURVIVING_TEXTURE = 0.25
+_ROUGH_BINS = 4
 # Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
-_COLOURED = 0.15
-# So does this ratio in even the flattest blocks, which no tolerable mismatch leaves.
+_COLOURED = 0.1
+# The picture's part is taken at this many times its estimate.
+_CAUTION = 2.0
+# If the best blocks are near white and even flat ones far from it, few blocks found their match.
+_MAYBE_WHITE, _MISMATCHED = 2.0, 1.3
+# No tolerable mismatch leaves this ratio of low to high in even the best blocks.
 _CLEARLY_COLOURED = 4.0
-# A block is clean if its low frequencies are at most this many times its high ones.
-_CLEAN = 1.3
-_FEW_CLEAN, _MOSTLY_CLEAN = 0.15, 0.6
+# Shares of the blocks that hold only noise; none do if picture is this share of the best ones.
+_FEW_CLEAN, _MOSTLY_CLEAN, _UNCLEAN = 0.2, 0.5, 0.15
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,9 @@ def make_plan(pair: GroupPair) -> Plan | None:
     from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
     correlated = not from_mosaic and any(map(_is_correlated, judged))
     plan = Plan(search, matches, correlated, flicker, copied)
-    if options.quantile is not None or correlated or not judged:
+    if options.quantile is not None or (correlated and options.scales != 1) or not judged:
         return plan
-    return _revised(pair, plan, min(map(_clean_share, judged)))
+    return _revised(pair, plan, _clean_share(judged[0], pair.threads))
 
 
 def _revised(pair: GroupPair, plan: Plan, clean: float) -> Plan:
@@ -95,18 +98,28 @@ def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:
 
 
 def _is_correlated(blocks: Blocks) -> bool:
-    """Unmatched picture also raises the low frequencies, but not in blocks without texture."""
-    low, high, texture = (band[blocks.usable] for band in (blocks.low, blocks.high, blocks.texture))
-    high = np.maximum(high, 1e-6 * low)
-    # Relative to both bands, so that dark blocks do not pass for flat, nor either band is favoured.
-    roughness = texture / np.sqrt(low * high)
-    flattest = roughness <= middle(roughness, max(_FLATTEST_SHARE, min(8 / low.size, 0.9)))
-    ratio = (low / high)[flattest]
-    surviving = _SURVIVING_TEXTURE * (np.maximum(texture - low, 0) / high)[flattest]
-    chance = 4 * math.sqrt((2 / blocks.low_count + 2 / blocks.high_count) / ratio.size)
-    limit = 1 + _COLOURED + chance
-    return middle(ratio - surviving) > limit or not 1 / limit < middle(ratio) < _CLEARLY_COLOURED
+    """Unmatched picture also raises the low frequencies, but only in step with the texture."""
+    if (members := partition(blocks, _ROUGH_BINS)) is None:
+        return False
+    ratios = blocks.low / np.maximum(blocks.high, 1e-6 * blocks.low + 1e-30)
+    flattest, residue = flattest_and_residue(blocks, members)
+    ratio = middle(ratios[flattest])
+    spread = math.sqrt(2 / blocks.low_count + 2 / blocks.high_count)
+    limit = 1 + _COLOURED + 4 * spread * math.sqrt(blocks.overlap / flattest.size)
+    # The noise's own ratio is no higher than the least that some blocks reach, plus chance.
+    most = middle(ratios[members], 0.023) * math.exp(2 * spread)
+    if ratio < 1 / limit or most > _CLEARLY_COLOURED:
+        return True
+    mismatched = most < _MAYBE_WHITE and ratio > _MISMATCHED * most
+    return (
+        most > limit
+        and not mismatched
+        and ratio * (1 - _CAUTION * middle(residue[flattest])) > limit
+    )
 
 
-def _clean_share(blocks: Blocks) -> float:
-    return float((blocks.low <= _CLEAN * blocks.high)[blocks.usable].mean())
+def _clean_share(blocks: Blocks, threads: int) -> float:
+    if (members := partition(blocks, _ROUGH_BINS)) is None:
+        return 0.0
+    selection = quiet_at_low_frequencies(blocks, members, threads)
+    return float(selection.kept.mean()) if white_curve(blocks, selection)[1] < _UNCLEAN else 0.0

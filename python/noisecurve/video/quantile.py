@@ -8,8 +8,8 @@ from noisecurve import _core
 from noisecurve._types import Array, Floats
 from noisecurve.model.curve import Curve
 from noisecurve.video.blocks import Blocks, frequency_sums
+from noisecurve.video.curves import independent_count
 from noisecurve.video.robust import MEDIAN_ERROR
-from noisecurve.video.selection import independent_count
 
 # Subpixel matching starts from this many times the blocks that it keeps.
 PRESELECTION = 3

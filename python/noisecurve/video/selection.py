@@ -8,7 +8,6 @@ import numpy as np
 
 from noisecurve import _core
 from noisecurve._types import Array, Floats, Mask
-from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.robust import middle
 
@@ -16,27 +15,25 @@ _MOST_BINS = 16
 _PIXELS_PER_BIN = 12_000
 _FEWEST_PER_BIN = 4
 # A bin's quietest blocks give its rough variance, and this share is measured in any case.
-_ROUGH_SHARE, _LEAST_SHARE = 0.2, 0.1
+_ROUGH_SHARE, _LEAST_SHARE = 0.15, 0.07
 _FLATTEST_SHARE = 0.03
 _OWN_WEIGHT = 0.7
 # Blocks are quiet up to this many standard deviations of the low band above the noise.
 _QUIET_DEVIATIONS = 1.0
 # A block this many times off the rough variance is a stray: an overlay, or a fine moving pattern.
 _STRAY = 3.0
-# Low frequencies this much stronger than the high ones show picture left in the difference.
-_RESIDUE = 2.0
-# Where all frequencies count, so does texture this much stronger than the noise.
-_TEXTURED = 20.0
 _CORRELATED_SHARE = 0.3
 _TEXTURE_WEIGHT = 0.05
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`members` is (bins, n), the blocks of each bin; `kept` marks the ones to measure."""
+    """`members` is (bins, n), the blocks of each bin; `kept` marks the ones to measure.
+    `expected` is the rough energy of the noise at every block."""
 
     members: Array
     kept: Mask
+    expected: Array
 
     def mean(self, values: Array) -> Floats:
         return np.sum(values[self.members], 1, np.float64, where=self.kept) / self.kept.sum(axis=1)
@@ -61,66 +58,30 @@ def partition(blocks: Blocks, bins: int | None) -> Array | None:
 
 def quiet_at_low_frequencies(blocks: Blocks, members: Array, threads: int) -> Selection:
     """For white noise: blocks whose low frequencies, and their neighbours', are at its level."""
-    expected = _rough(blocks, members, blocks.low, blocks.high)
-    own = blocks.low / expected
-    score = _OWN_WEIGHT * own + (1 - _OWN_WEIGHT) * _surroundings(blocks, own, threads)
+    expected = rough_energy(blocks, members, blocks.low, blocks.high)
+    low, high = blocks.low / expected, blocks.high / expected
+    score = _OWN_WEIGHT * low + (1 - _OWN_WEIGHT) * _surroundings(blocks, (low + high) / 2, threads)
     limit = 1 + _QUIET_DEVIATIONS * math.sqrt(2 / blocks.low_count)
-    return _select(members, score, blocks.high / expected, _LEAST_SHARE, limit)
+    return _select(members, score, high, expected, _LEAST_SHARE, limit)
 
 
 def quiet_around(blocks: Blocks, members: Array, threads: int) -> Selection:
     """For noise that is measured at every frequency: flat blocks with quiet neighbours."""
-    expected = _rough(blocks, members, blocks.texture + blocks.low, blocks.low)
+    expected = rough_energy(blocks, members, blocks.texture + blocks.low, blocks.low)
     own = blocks.low / expected
     score = _surroundings(blocks, own, threads) + _TEXTURE_WEIGHT * blocks.texture / expected
-    return _select(members, score, own, _CORRELATED_SHARE, 0.0)
+    return _select(members, score, own, expected, _CORRELATED_SHARE, 0.0)
 
 
 def flattest(blocks: Blocks, members: Array, threads: int) -> Selection:
     """The same where the picture is not subtracted, so that few blocks are free of it."""
-    own = blocks.low / _rough(blocks, members, blocks.low, blocks.high)
+    expected = rough_energy(blocks, members, blocks.low, blocks.high)
+    own = blocks.low / expected
     score = _OWN_WEIGHT * own + (1 - _OWN_WEIGHT) * _surroundings(blocks, own, threads)
-    return _select(members, score, np.ones_like(score), _FLATTEST_SHARE, 1.0)
+    return _select(members, score, np.ones_like(score), expected, _FLATTEST_SHARE, 1.0)
 
 
-def high_curve(blocks: Blocks, selection: Selection) -> Curve:
-    return _curve(blocks, selection, blocks.high / 2, blocks.high_count)
-
-
-def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, bool]:
-    """The variance at high frequencies, and whether most bins have picture left in them."""
-    curve = high_curve(blocks, selection)
-    excess = selection.mean(blocks.low) / np.maximum(2 * curve.variance, 1e-30)
-    typical = middle(excess)
-    return flagged(curve, excess > max(_RESIDUE, typical), TEXTURE), typical > _RESIDUE
-
-
-def correlated_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, bool]:
-    """The mean variance over all frequencies, and whether most bins have no flat block."""
-    area = blocks.transform.size**2
-    energy = (blocks.low_count * blocks.low + blocks.high_count * blocks.high) / area
-    # A change of light that a whole bin shares is not noise.
-    common = np.median(blocks.change[selection.members], axis=1, keepdims=True)
-    energy[selection.members] += (blocks.change[selection.members] - common) ** 2
-    excess = selection.mean(blocks.texture) / selection.mean(blocks.low)
-    typical, curve = middle(excess), _curve(blocks, selection, energy / 2, area)
-    return flagged(curve, excess > max(_TEXTURED, typical), TEXTURE), typical > _TEXTURED
-
-
-def independent_count(blocks: Blocks, count: Array, of: int) -> Floats:
-    """Chosen blocks cluster, so they overlap nearly as much as all blocks do."""
-    return np.maximum(count / np.maximum(blocks.overlap * (count / of) ** 0.25, 1), 1)
-
-
-def _curve(blocks: Blocks, selection: Selection, variances: Array, frequencies: int) -> Curve:
-    variance, count = selection.mean(variances), selection.kept.sum(axis=1)
-    scatter = selection.mean(variances.astype(np.float64) ** 2) - variance**2
-    scatter = np.maximum(scatter, 2 * variance**2 / frequencies)
-    stderr = np.sqrt(scatter / independent_count(blocks, count, selection.members.shape[1]))
-    return Curve(selection.mean(blocks.intensity), variance, stderr, count)
-
-
-def _rough(blocks: Blocks, members: Array, score: Array, energy: Array) -> Array:
+def rough_energy(blocks: Blocks, members: Array, score: Array, energy: Array) -> Array:
     """The energy to expect at each block's intensity, from the best blocks of each bin."""
     count = math.ceil(_ROUGH_SHARE * members.shape[1])
     best = np.take_along_axis(members, np.argpartition(score[members], count - 1)[:, :count], 1)
@@ -137,10 +98,12 @@ def _surroundings(blocks: Blocks, values: Array, threads: int) -> Array:
     return np.where(np.isnan(around), values, around)
 
 
-def _select(members: Array, score: Array, measured: Array, share: float, limit: float) -> Selection:
+def _select(
+    members: Array, score: Array, measured: Array, expected: Array, share: float, limit: float
+) -> Selection:
     relative = measured[members]
     scores = np.where((relative < _STRAY) & (relative > 1 / _STRAY), score[members], np.inf)
     rank = max(math.ceil(share * members.shape[1]), _FEWEST_PER_BIN) - 1
     limits = np.maximum(np.partition(scores, rank)[:, rank, None], limit)
     kept = (scores <= limits) & np.isfinite(scores)
-    return Selection(members, kept | ~kept.any(axis=1, keepdims=True))
+    return Selection(members, kept | ~kept.any(axis=1, keepdims=True), expected)

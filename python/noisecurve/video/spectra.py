@@ -15,9 +15,10 @@ from noisecurve.video.selection import Selection, partition, quiet_around
 _SIZE = WHITE_BLOCK_SIZE
 _KNOTS = 4
 _BLOCKS, _BLOCKS_PER_KNOT, _FEWEST_BLOCKS = 2500, 200, 30
-_CORRELATION_BLOCKS = 300
+_CORRELATION_PIXELS = 30_000
 # The share of each frequency's variance, along one axis, that averaging pairs of pixels keeps.
-_KEPT_BY_HALVING = np.array([1, *np.cos(np.pi * np.arange(1, _SIZE) / (2 * _SIZE)) ** 2])
+_KEPT_BY_HALVING = np.cos(np.pi * np.arange(_SIZE) / (2 * _SIZE)) ** 2
+_KEPT_BY_HALVING[_SIZE // 2] = 0
 
 
 def measure_spectra(pair: GroupPair, scales: int) -> tuple[dict[str, list[Spectrum]], list[Floats]]:
@@ -53,7 +54,7 @@ def channel_correlation(
     chosen = selection.members[selection.kept]
     for blocks, _ in measured.values():
         chosen = chosen[blocks.usable[chosen]]
-    chosen = chosen[:: max(chosen.size // _CORRELATION_BLOCKS, 1)]
+    chosen = chosen[:: max(chosen.size * first.transform.size**2 // _CORRELATION_PIXELS, 1)]
     if chosen.size == 0:
         return np.where(np.eye(len(measured)), 1.0, np.nan)
     sums = frequency_sums(first.transform.size)

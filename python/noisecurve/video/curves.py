@@ -1,0 +1,102 @@
+"""The variance in the chosen blocks of each bin, and how much of the picture is left in it."""
+
+import math
+
+import numpy as np
+
+from noisecurve._types import Array, Floats
+from noisecurve.model.curve import TEXTURE, Curve, flagged
+from noisecurve.video.blocks import Blocks
+from noisecurve.video.robust import middle
+from noisecurve.video.selection import Selection, rough_energy
+
+# A bin is spoilt if the picture makes up this share of its energy.
+MOST_RESIDUE = 0.4
+_FLAT_SHARE = 0.15
+_SIGNIFICANT = 3.0
+# Frames that share less of their fine texture than this cannot tell it from noise.
+_MOST_SURVIVING = 0.6
+
+
+def high_curve(blocks: Blocks, selection: Selection) -> Curve:
+    return _curve(blocks, selection, blocks.high / 2, blocks.high_count)
+
+
+def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
+    """The variance at high frequencies, and the typical share of picture in the difference.
+
+    Aliased detail survives any alignment, and shows at low frequencies no more than noise does. It
+    is taken off in proportion to the fine texture, as high = noise + surviving * (texture - noise).
+    """
+    surviving = _surviving_texture(blocks, selection)
+    noise = (blocks.high - surviving * blocks.fine_texture) / (1 - surviving)
+    measured, low = selection.mean(blocks.high), selection.mean(blocks.low)
+    # Where the line would take nearly everything it cannot be believed.
+    believed = selection.mean(noise) > measured / 4
+    noise[selection.members[~believed]] = blocks.high[selection.members[~believed]]
+    curve = _curve(blocks, selection, noise / 2, blocks.high_count)
+    # Low frequencies hold several times more of the picture than the ones measured.
+    residue = 1 - 2 * curve.variance / np.maximum(measured, (measured + low) / 2 + 1e-30)
+    return _judged(curve, np.where(believed, residue, 1))
+
+
+def correlated_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
+    """The mean variance over all frequencies, and the typical share of picture in it."""
+    area = blocks.transform.size**2
+    energy = (blocks.low_count * blocks.low + blocks.high_count * blocks.high) / area
+    # A change of light that a whole bin shares is not noise.
+    common = np.median(blocks.change[selection.members], axis=1, keepdims=True)
+    energy[selection.members] += (blocks.change[selection.members] - common) ** 2
+    residue = selection.mean(flattest_and_residue(blocks, selection.members)[1])
+    return _judged(_curve(blocks, selection, energy / 2, area), residue)
+
+
+def flattest_and_residue(blocks: Blocks, members: Array) -> tuple[Array, Array]:
+    """The flattest blocks, and for every block the share of its low band that is picture.
+
+    That follows from how the band rises with texture, from the flattest blocks to the typical ones.
+    """
+    expected = rough_energy(blocks, members, blocks.texture, blocks.low)
+    roughness, energy = blocks.texture / expected, blocks.low / expected
+    order = members.ravel()[np.argsort(roughness[members], axis=None)]
+    count = min(max(math.ceil(_FLAT_SHARE * order.size), 8), order.size // 2)
+    flat, typical = order[:count], order[order.size // 2 :][: 2 * count]
+    span = middle(roughness[typical]) - middle(roughness[flat])
+    rise = max(middle(energy[typical]) - middle(energy[flat]), 0)
+    picture = min(rise / max(span, 1e-9), 1) * np.maximum(roughness - energy, 0)
+    return flat, np.minimum(picture / np.maximum(energy, 1e-9), 1)
+
+
+def independent_count(blocks: Blocks, count: Array, of: int) -> Floats:
+    """Chosen blocks cluster, so they overlap nearly as much as all blocks do."""
+    return np.maximum(count / np.maximum(blocks.overlap * (count / of) ** 0.25, 1), 1)
+
+
+def _curve(blocks: Blocks, selection: Selection, variances: Array, frequencies: int) -> Curve:
+    variance, count = selection.mean(variances), selection.kept.sum(axis=1)
+    scatter = selection.mean(variances.astype(np.float64) ** 2) - variance**2
+    scatter = np.maximum(scatter, 2 * variance**2 / frequencies)
+    stderr = np.sqrt(scatter / independent_count(blocks, count, selection.members.shape[1]))
+    return Curve(selection.mean(blocks.intensity), variance, stderr, count)
+
+
+def _judged(curve: Curve, residue: Floats) -> tuple[Curve, float]:
+    """Flags the spoilt bins, but never the better half."""
+    typical = middle(residue)
+    return flagged(curve, residue > max(MOST_RESIDUE, typical), TEXTURE), typical
+
+
+def _surviving_texture(blocks: Blocks, selection: Selection) -> float:
+    """The slope of the high band against fine texture, from the flattest third to the roughest."""
+    if not blocks.transform.align or np.count_nonzero(selection.kept) < 12:
+        return 0.0
+    texture, high = (
+        (relative[selection.members] - selection.mean(relative)[:, None])[selection.kept]
+        for relative in (band / selection.expected for band in (blocks.fine_texture, blocks.high))
+    )
+    order, third = np.argsort(texture), texture.size // 3
+    span, rise = (it[order[-third:]].mean() - it[order[:third]].mean() for it in (texture, high))
+    error = high.std() * math.sqrt(2 * blocks.overlap / third)
+    if rise <= _SIGNIFICANT * error or span <= 0:
+        return 0.0
+    return min(float(rise / span), _MOST_SURVIVING)
