@@ -7,7 +7,7 @@
 #include <array>
 #include <cmath>
 
-#include "kernels/dct.hpp"
+#include "kernels/difference_tables.hpp"
 #include "kernels/parallel.hpp"
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
@@ -15,96 +15,21 @@
 namespace noisecurve {
 namespace {
 
-using namespace simd;
+using namespace difference;
 
-constexpr int kTileRows = 4;
-// The derivative to fourth order: weights of the differences across one pixel and across two.
-constexpr float kNearWeight = 8.0f / 12, kFarWeight = -1.0f / 12;
 // The spread expected of the shift that whole-pixel matching leaves, which steadies flat blocks.
 constexpr float kShiftSpread = 0.5f;
 // A coefficient that the fit absorbs says little about noise: its energy is raised at most 4 times.
 constexpr float kLeastKept = 0.25f;
+// Below this, what gradients leave of a shift is under half a percent of the noise.
+constexpr float kWorthShifting = 0.03f;
+// They miss about this share of the coarser texture too.
+constexpr float kMissedTexture = 0.02f;
 
 inline float least_lane(Floats value) {
   return Eigen::Map<const Eigen::Array<float, kLanes, 1>>(reinterpret_cast<const float*>(&value))
       .minCoeff();
 }
-
-template <int kRows, int kVectors>
-inline void multiply_tile(const float* left, const float* right, Index depth, Index pitch,
-                          float* out) {
-  Floats sums[kRows][kVectors] = {};
-  for (Index k = 0; k < depth; ++k) {
-    for (int row = 0; row < kRows; ++row) {
-      for (int v = 0; v < kVectors; ++v) {
-        sums[row][v] += left[row * pitch + k] * load(right + k * pitch + v * kLanes);
-      }
-    }
-  }
-  for (int row = 0; row < kRows; ++row) {
-    for (int v = 0; v < kVectors; ++v) store(out + row * pitch + v * kLanes, sums[row][v]);
-  }
-}
-
-void multiply(const float* left, const float* right, Index size, Index pitch, float* out) {
-  Index col = 0;
-  for (; col + 2 * kLanes <= pitch; col += 2 * kLanes) {
-    for (Index row = 0; row < size; row += kTileRows) {
-      multiply_tile<kTileRows, 2>(left + row * pitch, right + col, size, pitch,
-                                  out + row * pitch + col);
-    }
-  }
-  for (Index row = 0; col < pitch && row < size; row += 2 * kTileRows) {
-    multiply_tile<2 * kTileRows, 1>(left + row * pitch, right + col, size, pitch,
-                                    out + row * pitch + col);
-  }
-}
-
-// What every block of one call shares. Matrices have `pitch` floats to a row, padded with zeros.
-struct Tables {
-  Index size, pitch, area;
-  Buffer<float> basis, transposed, fitted, beyond;
-  // The variance of a coefficient of the horizontal and the vertical derivative of unit noise.
-  Buffer<float> noise_across, noise_down;
-  float fitted_count = 0, fitted_noise = 0, beyond_noise = 0;
-
-  explicit Tables(const DifferenceOptions& options)
-      : size(options.size),
-        pitch(round_up_to_lanes(size)),
-        area(size * pitch),
-        basis(matrix()),
-        transposed(matrix()),
-        fitted(matrix()),
-        beyond(matrix()),
-        noise_across(matrix()),
-        noise_down(matrix()) {
-    Eigen::VectorXd derivative_noise(size), wave = Eigen::VectorXd::Zero(size + 4 * kAlignMargin);
-    const std::vector<float> waves = dct_basis(options.size);
-    for (Index i = 0; i < size; ++i) {
-      for (Index x = 0; x < size; ++x) {
-        basis[i * pitch + x] = transposed[x * pitch + i] = waves[i * size + x];
-        wave[x + 2 * kAlignMargin] = waves[i * size + x];
-      }
-      const auto tap = [&](int at) { return wave.segment(at, size + 2 * kAlignMargin); };
-      derivative_noise[i] =
-          (kNearWeight * (tap(3) - tap(1)) + kFarWeight * (tap(4) - tap(0))).squaredNorm();
-    }
-    for (Index i = 0; i < size; ++i) {
-      for (Index j = 0, at = i * pitch; j < size; ++j, ++at) {
-        noise_across[at] = static_cast<float>(derivative_noise[j]);
-        noise_down[at] = static_cast<float>(derivative_noise[i]);
-        fitted[at] = i + j > 0 && i + j <= options.align;
-        beyond[at] = i + j > options.align;
-        beyond_noise += beyond[at] * (noise_across[at] + noise_down[at]);
-        fitted_count += fitted[at];
-        fitted_noise += fitted[at] * (noise_across[at] + noise_down[at]);
-      }
-    }
-  }
-
-  // With room for the rows that a tile of `multiply` reaches past the last.
-  Buffer<float> matrix() const { return Buffer<float>(area + 2 * kTileRows * pitch); }
-};
 
 class Transformer {
  public:
@@ -126,8 +51,9 @@ class Transformer {
         energies_(tables.matrix()) {}
 
   void subtract(Index block) {
-    subtract(fetch(pairs_.reference, pairs_.row(block), pairs_.col(block), first_),
-             fetch(pairs_.moving, pairs_.moved_row(block), pairs_.moved_col(block), second_));
+    reference_ = fetch(pairs_.reference, pairs_.row(block), pairs_.col(block), first_);
+    moving_ = fetch(pairs_.moving, pairs_.moved_row(block), pairs_.moved_col(block), second_);
+    subtract(reference_, moving_);
   }
 
   void transform(Index block) {
@@ -201,18 +127,19 @@ class Transformer {
     figures[kBrightest] = -least_lane(-most);
     figures[kMeanChange] = sum(change) / static_cast<float>(size * size);
     figures[kMeanLevel] = sum(total) / static_cast<float>(size * size);
-    if (margin) differentiate(a, b);
   }
 
-  void differentiate(Patch a, Patch b) {
-    const Index size = tables_.size, pitch = tables_.pitch, wide = patch_pitch_, side = side_;
+  void differentiate() {
+    const Index size = tables_.size, pitch = tables_.pitch, wide = patch_pitch_;
+    const Patch a = reference_, b = moving_;
     float *mean = mean_.data(), *across = across_.data(), *down = down_.data();
-    for (Index y = 0; y < side; ++y) {
+    for (Index y = kAlignMargin - 2; y < size + kAlignMargin + 2; ++y) {
       for (Index x = 0; x < wide; x += kLanes) {
         store(mean + y * wide + x,
               0.5f * (load(a.pixels + y * a.pitch + x) + load(b.pixels + y * b.pitch + x)));
       }
     }
+    Floats level{};
     const auto derivative = [](const float* at, Index step) {
       return kNearWeight * (load(at + step) - load(at - step)) +
              kFarWeight * (load(at + 2 * step) - load(at - 2 * step));
@@ -222,6 +149,30 @@ class Transformer {
         const float* at = mean + (y + kAlignMargin) * wide + x + kAlignMargin;
         store(across + y * pitch + x, derivative(at, 1));
         store(down + y * pitch + x, derivative(at, wide));
+        const Floats weight = load(&tables_.pixel_weights[y * pitch + x]);
+        level += weight > 0 ? weight * load(at) : Floats{};
+      }
+    }
+    figures[kFineLevel] = sum(level);
+  }
+
+  // Adds `weight` times the block, sampled so many steps across and down, to the difference.
+  void add_shifted(Patch patch, Eigen::Vector2i steps, float weight) {
+    const Index size = tables_.size, pitch = tables_.pitch, side = side_;
+    const Taps across = tables_.shift_taps(steps[0]), down = tables_.shift_taps(steps[1]);
+    const auto filter = [](const Taps& taps, const float* first, Index step) {
+      Floats total{};
+      for (int k = 0; k < kTaps; ++k) total += taps[k] * load(first + k * step);
+      return total;
+    };
+    float *rows = mean_.data(), *difference = difference_.data();
+    for (Index x = 0; x < pitch; x += kLanes) {
+      for (Index y = 0; y < side; ++y) {
+        store(rows + y * kLanes, filter(across, patch.pixels + y * patch.pitch + x, 1));
+      }
+      for (Index y = 0; y < size; ++y) {
+        float* out = difference + y * pitch + x;
+        store(out, load(out) + weight * filter(down, rows + y * kLanes, kLanes));
       }
     }
   }
@@ -232,42 +183,79 @@ class Transformer {
              block.data());
   }
 
-  // The noise in the mean of two frames is independent of that in their difference, and has a
-  // quarter of its variance. Hence the fit's effect on noise is known, and can be undone.
+  float product(const Buffer<float>& band, const Buffer<float>& a, const Buffer<float>& b) const {
+    Floats total{};
+    for (Index at = 0; at < tables_.area; at += kLanes) {
+      total += load(&band[at]) * load(&a[at]) * load(&b[at]);
+    }
+    return sum(total);
+  }
+
+  Eigen::Vector2f projection() const {
+    return {product(tables_.fitted, across_, difference_),
+            product(tables_.fitted, down_, difference_)};
+  }
+
+  // Gradients find the shift, but cancel it only at low frequencies. Where there is fine texture,
+  // both blocks are first interpolated to meet halfway.
   void align() {
+    differentiate();
     dct(across_);
     dct(down_);
-    const Index area = tables_.area;
-    const float *fitted = tables_.fitted.data(), *across = across_.data(), *down = down_.data();
-    float *difference = difference_.data(), *energies = energies_.data();
-    Floats xx{}, xy{}, yy{}, xd{}, yd{}, dd{}, fine{};
-    for (Index at = 0; at < area; at += kLanes) {
-      const Floats use = load(fitted + at), d = use * load(difference + at);
-      const Floats x = use * load(across + at), y = use * load(down + at);
-      xx += x * x, xy += x * y, yy += y * y, xd += x * d, yd += y * d, dd += d * d;
-      fine += load(&tables_.beyond[at]) *
-              (load(across + at) * load(across + at) + load(down + at) * load(down + at));
-    }
+    const Buffer<float>&fitted = tables_.fitted, &beyond = tables_.beyond;
+    const float energy = product(fitted, difference_, difference_) / tables_.fitted_count;
+    const float mixed = product(fitted, across_, down_);
     Eigen::Matrix2d normal;
-    normal << sum(xx), sum(xy), sum(xy), sum(yy);
+    normal << product(fitted, across_, across_), mixed, mixed, product(fitted, down_, down_);
     figures[kTexture] = static_cast<float>(4 * normal.trace() / tables_.fitted_noise);
-    figures[kFineTexture] = 4 * sum(fine) / tables_.beyond_noise;
-    normal.diagonal().array() += sum(dd) / (tables_.fitted_count * kShiftSpread * kShiftSpread) +
-                                 1e-5 * normal.trace() + 1e-30;
+    figures[kFineTexture] = 4 *
+                            (product(beyond, across_, across_) + product(beyond, down_, down_)) /
+                            tables_.beyond_noise;
+    normal.diagonal().array() +=
+        energy / (kShiftSpread * kShiftSpread) + 1e-5 * normal.trace() + 1e-30;
     Eigen::Matrix2d adjugate;
     adjugate << normal(1, 1), -normal(0, 1), -normal(1, 0), normal(0, 0);
     const Eigen::Matrix2f inverse = (adjugate / normal.row(0).dot(adjugate.col(0))).cast<float>();
-    const Eigen::Vector2f shift = inverse * Eigen::Vector2f(sum(xd), sum(yd));
+
+    const Eigen::Vector2f projected = projection();
+    Eigen::Vector2f shift = inverse * projected;
+    Eigen::Vector2i steps = Eigen::Vector2i::Zero();
+    const float noise = energy - shift.dot(projected) / tables_.fitted_count;
+    const float missed = figures[kFineTexture] + kMissedTexture * figures[kTexture];
+    if (shift.squaredNorm() * (missed - noise) > kWorthShifting * noise &&
+        shift.squaredNorm() < 4) {
+      steps = (kShiftSteps * shift.array().max(-1.0f).min(1.0f)).round().cast<int>();
+      std::fill(difference_.begin(), difference_.end(), 0.0f);
+      add_shifted(reference_, -steps, 1 - options_.flicker / 2);
+      add_shifted(moving_, steps, -1 - options_.flicker / 2);
+      dct(difference_);
+      shift = inverse * projection();
+    }
+    take_off(shift, inverse, steps);
+  }
+
+  // The noise in the mean of two frames is independent of that in their difference, and has a
+  // quarter of its variance. Hence the effect of aligning on noise is known, and can be undone.
+  void take_off(Eigen::Vector2f shift, const Eigen::Matrix2f inverse, Eigen::Vector2i steps) {
+    const Index size = tables_.size, pitch = tables_.pitch;
+    const float *fitted = tables_.fitted.data(), *across = across_.data(), *down = down_.data();
+    const float *gain_across = tables_.shift_gain(steps[0]),
+                *gain_down = tables_.shift_gain(steps[1]);
+    const float* leaked = tables_.derivative_gain.data();
+    float *difference = difference_.data(), *energies = energies_.data();
     const Eigen::Vector2f leak = shift.array().square() / 4;
-    for (Index at = 0; at < area; at += kLanes) {
-      const Floats x = load(across + at), y = load(down + at);
-      const Floats rest = load(difference + at) - shift[0] * x - shift[1] * y;
-      const Floats leverage = load(fitted + at) * (x * (inverse(0, 0) * x + 2 * inverse(0, 1) * y) +
-                                                   inverse(1, 1) * y * y);
-      const Floats gain =
-          1 + leak[0] * load(&tables_.noise_across[at]) + leak[1] * load(&tables_.noise_down[at]);
-      store(difference + at, rest);
-      store(energies + at, rest * rest / (gain * max(1 - leverage, broadcast(kLeastKept))));
+    for (Index i = 0; i < size; ++i) {
+      for (Index j = 0, at = i * pitch; j < pitch; j += kLanes, at += kLanes) {
+        const Floats x = load(across + at), y = load(down + at);
+        const Floats rest = load(difference + at) - shift[0] * x - shift[1] * y;
+        const Floats leverage =
+            load(fitted + at) *
+            (x * (inverse(0, 0) * x + 2 * inverse(0, 1) * y) + inverse(1, 1) * y * y);
+        const Floats gain =
+            gain_down[i] * load(gain_across + j) + leak[0] * load(leaked + j) + leak[1] * leaked[i];
+        store(difference + at, rest);
+        store(energies + at, rest * rest / (gain * max(1 - leverage, broadcast(kLeastKept))));
+      }
     }
   }
 
@@ -275,6 +263,7 @@ class Transformer {
   const DifferenceOptions& options_;
   const Tables& tables_;
   Index margin_, side_, patch_pitch_;
+  Patch reference_{}, moving_{};
   Buffer<float> first_, second_, mean_;
   Eigen::ArrayXf line_;
   Buffer<float> difference_, across_, down_, half_done_, energies_;

@@ -7,15 +7,15 @@
 
 namespace noisecurve {
 
-// Aligning takes gradients, which need this many (averaged) pixels around a block.
-inline constexpr int kAlignMargin = 2;
+// Aligning needs this many (averaged) pixels around a block.
+inline constexpr int kAlignMargin = 4;
 
 struct DifferenceOptions {
   int size;       // the side of the transform
   int factor;     // blocks span size * factor pixels, and are averaged over squares of this side
   float flicker;  // this multiple of the two blocks' mean is taken off their difference
-  // If positive, each pair is aligned to a fraction of a pixel: the gradients of the blocks' mean
-  // are fitted to the frequencies with 0 < i + j <= align, and subtracted at every frequency.
+  // If positive, each pair is aligned to a fraction of a pixel: the shift is fitted to the
+  // frequencies with 0 < i + j <= align, and undone at every frequency.
   // Energies are corrected for the noise that this adds and removes.
   int align;
 };
@@ -30,6 +30,8 @@ enum DifferenceFigure {
   // White noise alone gives each as much as it gives a frequency of the difference.
   kTexture,
   kFineTexture,
+  // When aligning, the mean as the frequencies beyond see it: they weigh a block's edges less.
+  kFineLevel,
   kFigureCount
 };
 

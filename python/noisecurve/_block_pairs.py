@@ -6,8 +6,8 @@ import numpy as np
 
 from noisecurve._types import Array
 
-# Aligning takes gradients, which need this many (averaged) pixels around a block.
-ALIGN_MARGIN = 2
+# Aligning needs this many (averaged) pixels around a block.
+ALIGN_MARGIN = 4
 
 
 class BlockPairs(NamedTuple):

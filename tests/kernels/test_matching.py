@@ -90,7 +90,7 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
         energies += [
             matching.difference_dct(reference, moving, position, offset, size, factor) ** 2
         ]
-        np.testing.assert_allclose(found[6:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
+        np.testing.assert_allclose(found[7:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
     spectra = _core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
     np.testing.assert_allclose(spectra[0], np.mean(energies, axis=0), rtol=1e-3, atol=0.05)
     cost = matching.ring_cost(reference, moving, (5, 3), (-2, 2), size, 2, power=1)
@@ -99,13 +99,13 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
     )
 
 
-@pytest.mark.parametrize("contrast", [0, 100])
+@pytest.mark.parametrize("contrast", [0, 100, 1000])
 def test_aligning_removes_a_shift_and_keeps_the_noise(simd_level, rng, contrast):
     scene = contrast * ndimage.gaussian_filter(rng.normal(size=(260, 260)), 1.5, mode="wrap")
     moved = ndimage.shift(scene, (0.4, -0.3), order=5, mode="grid-wrap")
     reference, moving = (np.array([scene, moved]) + rng.normal(size=(2, 260, 260))).astype("f4")
-    positions = grid_positions((16, 16), 2, 16).reshape(-1, 2)
-    pairs, bounds = BlockPairs(reference, moving, positions, 0 * positions), np.array([0, 256])
+    positions = grid_positions((15, 15), 4, 16).reshape(-1, 2)
+    pairs, bounds = BlockPairs(reference, moving, positions, 0 * positions), np.array([0, 225])
     aligned = _core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
     plain = _core.difference_spectra(pairs, Transform(16), bounds, 1)[0]
     assert aligned[:8, :8].mean() == pytest.approx(2, rel=0.04)

@@ -26,7 +26,8 @@ class Figure(enum.IntEnum):
     BRIGHTEST = 3
     TEXTURE = 4
     FINE_TEXTURE = 5
-    BANDS = 6
+    FINE_LEVEL = 6
+    BANDS = 7
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Blocks:
     Attributes
     ----------
     intensity : along the curve's axis.
+    high_intensity : the same as the high frequencies see it, which weigh a block's edges less.
     change : the mean of the difference.
     low, high : its mean energy per frequency up to the threshold, and beyond it. Never DC.
     texture, fine_texture : the energy of the gradient of both blocks' mean, in those two bands. The
@@ -50,6 +52,7 @@ class Blocks:
     transform: Transform
     threshold: int
     intensity: Array
+    high_intensity: Array
     change: Array
     low: Array
     high: Array
@@ -83,9 +86,12 @@ def measure_blocks(
     pairs = matches.between(reference.pixels, moving.pixels)
     figures = _core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
     intensity, (low, high) = figures[Figure.LEVEL], figures[Figure.BANDS :]
+    high_intensity = figures[Figure.FINE_LEVEL] if transform.align else intensity
     if reference.luminance and moving.luminance:
         axis = matches.between(reference.luminance.pixels, moving.luminance.pixels)
-        intensity = levels_of(axis, transform.size, threads, transform.factor)[Figure.LEVEL]
+        high_intensity = intensity = levels_of(axis, transform.size, threads, transform.factor)[
+            Figure.LEVEL
+        ]
     complete = matches.found & np.isfinite(low) & np.isfinite(intensity)
     copied = complete & (low == 0) & (figures[Figure.CHANGE] == 0)
     white = min(reference.plane.clip_high, moving.plane.clip_high)
@@ -97,22 +103,20 @@ def measure_blocks(
     above_black = usable & (figures[Figure.DARKEST] > black)
     if np.count_nonzero(above_black) >= _FEWEST_UNCLIPPED * np.count_nonzero(usable):
         usable = above_black
-    change, texture, fine = (
-        figures[row] for row in (Figure.CHANGE, Figure.TEXTURE, Figure.FINE_TEXTURE)
-    )
     return Blocks(
         pairs,
         matches,
         transform,
         threshold,
         intensity,
-        change,
-        low,
-        high,
-        texture,
-        fine,
-        usable,
-        copied,
+        high_intensity,
+        change=figures[Figure.CHANGE],
+        low=low,
+        high=high,
+        texture=figures[Figure.TEXTURE],
+        fine_texture=figures[Figure.FINE_TEXTURE],
+        usable=usable,
+        copied=copied,
     )
 
 

@@ -77,7 +77,8 @@ def _curve(blocks: Blocks, selection: Selection, variances: Array, frequencies: 
     scatter = selection.mean(variances.astype(np.float64) ** 2) - variance**2
     scatter = np.maximum(scatter, 2 * variance**2 / frequencies)
     stderr = np.sqrt(scatter / independent_count(blocks, count, selection.members.shape[1]))
-    return Curve(selection.mean(blocks.intensity), variance, stderr, count)
+    intensity = blocks.high_intensity if frequencies == blocks.high_count else blocks.intensity
+    return Curve(selection.mean(intensity), variance, stderr, count)
 
 
 def _judged(curve: Curve, residue: Floats) -> tuple[Curve, float]:

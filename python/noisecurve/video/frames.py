@@ -28,8 +28,8 @@ _SMOOTH = 0.25
 @dataclass(frozen=True, eq=False)
 class Channel:
     """`pixels` is in working units, with NaN where screening left them out. `luminance` has the
-    same shape, and is the intensity axis of U and V. In a channel that `is_smooth`, from faint noise or
-    from compression, constant areas are no padding, and stay in."""
+    same shape, and is the intensity axis of U and V. In a channel that `is_smooth`, from faint
+    noise or from compression, constant areas are no padding, and stay in."""
 
     plane: ScreenedPlane
     pixels: Array

@@ -45,9 +45,7 @@ class GroupPair:
     def search(self, size: int, stride: int, factor: int = 1) -> Search:
         """Around the motion found, unless the caller gave the range."""
         options, side = self.options, size * factor
-        border = int(options.upsampling > 1)
-        if options.subpixel == GRADIENT:
-            border = max(ALIGN_MARGIN * factor - options.ring, 0)
+        border = max(ALIGN_MARGIN * factor - options.ring, int(options.upsampling > 1))
         if options.search is not None:
             return Search(side, options.ring, options.search, stride, border=border)
         room = int(np.min(self.shape - np.abs(self.motion.offset))) - side

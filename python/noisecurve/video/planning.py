@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecurve._block_pairs import ALIGN_MARGIN
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import flattest_and_residue, white_curve
 from noisecurve.video.flicker import fit_flicker
@@ -16,14 +15,14 @@ from noisecurve.video.selection import partition, quiet_at_low_frequencies
 
 _SMALL_BLOCK, _BLOCK = 8, 16
 _SMALL_FRAME = 96
-_ROUGH_BLOCKS = 500
+_ROUGH_BLOCKS, _MANY_BLOCKS = 500, 6000
 _ROUGH_BINS = 4
 # Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
 _COLOURED = 0.1
 # The picture's part is taken at this many times its estimate.
 _CAUTION = 2.0
-# If the best blocks are near white and even flat ones far from it, few blocks found their match.
-_MAYBE_WHITE, _MISMATCHED = 2.0, 1.3
+# If the best blocks are near white and most are far worse than the flat ones, few found a match.
+_MAYBE_WHITE, _MISMATCHED = 2.0, 1.5
 # No tolerable mismatch leaves this ratio of low to high in even the best blocks.
 _CLEARLY_COLOURED = 4.0
 # Shares of the blocks that hold only noise; none do if picture is this share of the best ones.
@@ -49,10 +48,10 @@ def make_plan(pair: GroupPair) -> Plan | None:
     if (matches := pair.match(search)) is None:
         return None
     sample = matches.thinned(max(math.isqrt(matches.found.size // _ROUGH_BLOCKS), 1))
-    rough = {name: _rough_blocks(pair, name, sample) for name in pair.names}
+    rough = {name: pair.blocks(name, sample, size, size, align=True) for name in pair.names}
     flicker = max(_note_flicker(pair, name, blocks) for name, blocks in rough.items())
     if any(pair.gains.values()):
-        rough = {name: _rough_blocks(pair, name, sample) for name in pair.names}
+        rough = {name: pair.blocks(name, sample, size, size, align=True) for name in pair.names}
     copied = max(float(blocks.copied.mean()) for blocks in rough.values())
     judged = [blocks for blocks in rough.values() if np.count_nonzero(blocks.usable) > 8]
     from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
@@ -67,21 +66,14 @@ def _revised(pair: GroupPair, plan: Plan, clean: float) -> Plan:
     """Where most blocks are noise alone, overlapping them adds nothing. Where few are, the motion
     is uneven beside the noise, and smaller blocks follow it better."""
     options, search = pair.options, plan.search
-    if clean > _MOSTLY_CLEAN and options.stride is None and 2 * search.stride <= search.size:
+    is_dense = 2 * search.stride <= search.size and plan.matches.found.size > _MANY_BLOCKS
+    if clean > _MOSTLY_CLEAN and options.stride is None and is_dense:
         sparser = replace(search, stride=2 * search.stride)
         return replace(plan, search=sparser, matches=plan.matches.thinned(2))
     if clean < _FEW_CLEAN and options.block_size is None and search.size > _SMALL_BLOCK:
         search = pair.search(_SMALL_BLOCK, options.stride or pair.stride_for(_SMALL_BLOCK))
         return replace(plan, search=search, matches=pair.match(search) or plan.matches)
     return plan
-
-
-def _rough_blocks(pair: GroupPair, name: str, sample: Matches) -> Blocks:
-    """Aligned whatever the options, which takes a margin from the block if its ring is thin."""
-    inset = max(ALIGN_MARGIN - pair.options.ring, 0)
-    size = sample.size - 2 * inset
-    inner = replace(sample, positions=sample.positions + inset, size=size)
-    return pair.blocks(name, inner, size, max(size - 1, 1) if size < 4 else size, align=True)
 
 
 def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:
@@ -110,12 +102,10 @@ def _is_correlated(blocks: Blocks) -> bool:
     most = middle(ratios[members], 0.023) * math.exp(2 * spread)
     if ratio < 1 / limit or most > _CLEARLY_COLOURED:
         return True
-    mismatched = most < _MAYBE_WHITE and ratio > _MISMATCHED * most
-    return (
-        most > limit
-        and not mismatched
-        and ratio * (1 - _CAUTION * middle(residue[flattest])) > limit
-    )
+    if most < _MAYBE_WHITE and middle(ratios[members]) > _MISMATCHED * ratio:
+        return False
+    allowed = most > limit or ratio > _MAYBE_WHITE
+    return allowed and ratio * (1 - _CAUTION * middle(residue[flattest])) > limit
 
 
 def _clean_share(blocks: Blocks, threads: int) -> float:

@@ -19,10 +19,10 @@ _ROUGH_SHARE, _LEAST_SHARE = 0.15, 0.07
 _FLATTEST_SHARE = 0.03
 _OWN_WEIGHT = 0.7
 # Blocks are quiet up to this many standard deviations of the low band above the noise.
-_QUIET_DEVIATIONS = 1.0
+_QUIET_DEVIATIONS = 1.5
 # A block this many times off the rough variance is a stray: an overlay, or a fine moving pattern.
 _STRAY = 3.0
-_CORRELATED_SHARE = 0.3
+_NEAR_THE_QUIETEST = 1.35
 _TEXTURE_WEIGHT = 0.05
 
 
@@ -70,7 +70,8 @@ def quiet_around(blocks: Blocks, members: Array, threads: int) -> Selection:
     expected = rough_energy(blocks, members, blocks.texture + blocks.low, blocks.low)
     own = blocks.low / expected
     score = _surroundings(blocks, own, threads) + _TEXTURE_WEIGHT * blocks.texture / expected
-    return _select(members, score, own, expected, _CORRELATED_SHARE, 0.0)
+    limit = _NEAR_THE_QUIETEST * middle(score[members], _LEAST_SHARE)
+    return _select(members, score, own, expected, 2 * _LEAST_SHARE, limit)
 
 
 def flattest(blocks: Blocks, members: Array, threads: int) -> Selection:
