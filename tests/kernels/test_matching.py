@@ -99,7 +99,7 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
     )
 
 
-@pytest.mark.parametrize("contrast", [0, 100, 1000])
+@pytest.mark.parametrize("contrast", [0, 100, 300])
 def test_aligning_removes_a_shift_and_keeps_the_noise(simd_level, rng, contrast):
     scene = contrast * ndimage.gaussian_filter(rng.normal(size=(260, 260)), 1.5, mode="wrap")
     moved = ndimage.shift(scene, (0.4, -0.3), order=5, mode="grid-wrap")

@@ -10,6 +10,8 @@ from noisecurve.cli import files
 from noisecurve.cli.batch import Batching, batch_flags, run_batch
 from noisecurve.cli.options import Reading, check_method, method_flag, method_options, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
+from noisecurve.cli.video import Video, run_video, video_flags
+from noisecurve.io import is_video
 
 _EXAMPLES = """\b
 Examples:
@@ -18,6 +20,8 @@ Examples:
   noisecurve estimate a.dng b.dng --pool --method pmse
   noisecurve estimate shoot/ -o noise.csv --report noise.html
   noisecurve estimate shoot/ --by-camera --models profiles/
+  noisecurve estimate clip.mp4 --start 100 --pairs 50
+  noisecurve estimate frames/ --video --fixed-pattern
 """
 
 
@@ -28,6 +32,7 @@ Examples:
 @method_options
 @click.option("--pool", is_flag=True, help="Make one model from all the inputs.")
 @batch_flags
+@video_flags
 @reading_flags
 def estimate(
     inputs: tuple[Path, ...],
@@ -36,6 +41,7 @@ def estimate(
     options: dict[str, Any],
     pool: bool,
     batching: Batching,
+    video: Video,
     reading: Reading,
 ) -> None:
     """Measure the noise of images, videos or folders, blind.
@@ -44,10 +50,16 @@ def estimate(
     that was stopped resumes when the command is run again.
     """
     paths = reading.files(inputs)
+    in_batch = batching.asked_for(results.output)
+    if video.asked_for() or (paths == [inputs[0]] and is_video(paths[0]) and not in_batch):
+        if pool or in_batch:
+            raise click.UsageError("A clip makes one model, without --pool or a batch's flags.")
+        run_video(paths, title_of(inputs), method, options, results, video, reading)
+        return
     check_method(method, options)
     if pool and batching.asked_for():
         raise click.UsageError("--pool makes one model, so it takes none of a batch's flags.")
-    if not pool and (paths != [inputs[0]] or batching.asked_for(results.output)):
+    if not pool and (paths != [inputs[0]] or in_batch):
         run_batch(paths, title_of(inputs), method, options, results, batching, reading)
         return
     results.check([*paths, reading.mask])

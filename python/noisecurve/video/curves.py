@@ -11,7 +11,9 @@ from noisecurve.video.robust import middle
 from noisecurve.video.selection import Selection, rough_energy
 
 # A bin is spoilt if the picture makes up this share of its energy.
-MOST_RESIDUE = 0.4
+_MOST_RESIDUE = 0.4
+# Of moving fine texture, about this share may be aliased without any sign of it.
+_HIDDEN_ALIASING = 0.01
 _FLAT_SHARE = 0.15
 _SIGNIFICANT = 3.0
 # Frames that share less of their fine texture than this cannot tell it from noise.
@@ -37,6 +39,8 @@ def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
     curve = _curve(blocks, selection, noise / 2, blocks.high_count)
     # Low frequencies hold several times more of the picture than the ones measured.
     residue = 1 - 2 * curve.variance / np.maximum(measured, (measured + low) / 2 + 1e-30)
+    if blocks.matches.offsets.any(axis=1).mean() > 0.5:
+        residue += _HIDDEN_ALIASING * (selection.mean(blocks.fine_texture) / (measured + 1e-30) - 1)
     return _judged(curve, np.where(believed, residue, 1))
 
 
@@ -84,7 +88,7 @@ def _curve(blocks: Blocks, selection: Selection, variances: Array, frequencies: 
 def _judged(curve: Curve, residue: Floats) -> tuple[Curve, float]:
     """Flags the spoilt bins, but never the better half."""
     typical = middle(residue)
-    return flagged(curve, residue > max(MOST_RESIDUE, typical), TEXTURE), typical
+    return flagged(curve, residue > max(_MOST_RESIDUE, typical), TEXTURE), typical
 
 
 def _surviving_texture(blocks: Blocks, selection: Selection) -> float:

@@ -10,7 +10,7 @@ from noisecurve.estimators.measurement import CLIP_MARGIN, flag_clipped
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video import quantile, selection
-from noisecurve.video.curves import MOST_RESIDUE, correlated_curve, white_curve
+from noisecurve.video.curves import correlated_curve, white_curve
 from noisecurve.video.fixed_pattern import spatial_and_temporal
 from noisecurve.video.frames import PreparedFrame
 from noisecurve.video.group_pair import GroupPair
@@ -26,6 +26,9 @@ NOISE, SPATIAL, TEMPORAL = "noise", "spatial", "temporal"
 # Dropping the blocks that touch a clipping level cuts off the noise's tail: by 0.3% at this many
 # deviations.
 _TRUNCATION_MARGIN = 3.5
+# The share of picture in the difference that is worth a warning, for white noise and for correlated.
+# A codec's own errors go with texture too, and are noise.
+_POOR_MATCH = (0.1, 0.25)
 _FLICKER = 0.01
 _MANY_COPIED = 0.1
 
@@ -110,7 +113,7 @@ def _by_level(pair: GroupPair, plan: Plan, scales: int, in_full: bool, result: P
             chosen = selection.quiet_at_low_frequencies(blocks, members, threads)
             curve, residue = white_curve(blocks, chosen)
         result.curves[name, NOISE], measured[name] = curve, (blocks, chosen)
-        if residue > MOST_RESIDUE and "correlated-noise" not in result.traits:
+        if residue > _POOR_MATCH[scales > 1] and "correlated-noise" not in result.traits:
             result.traits.add("poor-match")
     if in_full and scales > 1:
         spectra, result.correlations = measure_spectra(pair, scales)

@@ -1,0 +1,133 @@
+"""The part of `noisecurve estimate` that measures a clip."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+import noisecurve as nc
+from noisecurve.cli import console
+from noisecurve.cli.options import Reading, bundle
+from noisecurve.cli.results import Results
+from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.io import is_video
+
+
+@dataclass(frozen=True)
+class Video:
+    """Which frames to use, and what to report."""
+
+    video: bool
+    start: int | None
+    end: int | None
+    pairs: int | None
+    fixed_pattern: bool
+
+    def asked_for(self) -> bool:
+        limits = self.start, self.end, self.pairs
+        return self.video or self.fixed_pattern or limits != (None, None, None)
+
+
+video_flags = bundle(
+    "video",
+    Video,
+    [
+        click.option("--video", is_flag=True, help="Take the images as the frames of one clip."),
+        click.option(
+            "--start",
+            type=click.IntRange(0),
+            metavar="FRAME",
+            help="The first frame of a clip to use, counting from 0.",
+        ),
+        click.option(
+            "--end", type=click.IntRange(2), metavar="FRAME", help="The frame to stop before."
+        ),
+        click.option(
+            "--pairs",
+            type=click.IntRange(1),
+            metavar="N",
+            help="Stop after this many pairs of frames.  [default: all]",
+        ),
+        click.option(
+            "--fixed-pattern",
+            is_flag=True,
+            help="Also report a clip's spatial minus its temporal variance.",
+        ),
+    ],
+)
+
+
+def run_video(
+    paths: Sequence[Path],
+    title: str,
+    method: str,
+    options: dict[str, Any],
+    results: Results,
+    video: Video,
+    reading: Reading,
+) -> None:
+    _check(paths, method, options, video)
+    results.check([*paths, reading.mask])
+    source: Any = paths[0] if len(paths) == 1 else paths
+    if reading.headerless():
+        source = chain.from_iterable(map(reading.source, paths))
+    with _progress_bar(title) as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoiseWarning)
+        model = nc.estimate_video(
+            source,
+            start=video.start or 0,
+            end=video.end,
+            pairs=video.pairs,
+            progress=progress,
+            **reading.keywords(),
+            **{"fixed_pattern": video.fixed_pattern, **options},
+        )
+    results.deliver(
+        model, title, lambda: None if is_video(paths[0]) else reading.first_image(paths[0])
+    )
+    for name, pattern in (
+        {} if results.as_json else model.details.get("fixed_pattern", {})
+    ).items():
+        figure = f"sigma {pattern['sigma']:.4g}" if pattern else "not measurable"
+        console.say(f"fixed pattern in {name}: {figure}")
+
+
+def _check(paths: Sequence[Path], method: str, options: dict[str, Any], video: Video) -> None:
+    from noisecurve.video.options import parse
+
+    if method != "auto":
+        raise click.UsageError(f"--method {method} is for single images, and this is a clip.")
+    if len(paths) > 1 and any(map(is_video, paths)):
+        raise click.UsageError("A clip is one video file or several images: give one at a time.")
+    if video.end is not None and video.end < (video.start or 0) + 2:
+        raise click.UsageError("--start and --end must leave at least two frames.")
+    try:
+        parse(options)
+    except InputError as error:
+        raise click.UsageError(str(error)) from error
+
+
+@contextmanager
+def _progress_bar(title: str) -> Iterator[Callable[[int, int | None], None] | None]:
+    """On a terminal only."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console.stderr(),
+        transient=True,
+    ) as bar:
+        task = bar.add_task(str(console.text(title)), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
