@@ -152,7 +152,7 @@ def _cells(name: str, figures: dict[str, Any]) -> dict[str, str]:
         "read noise": "unknown" if read_noise == ABSENT and figures["gain"] else read_noise,
         "DNG gain": number(figures["dng_gain"]),
         "DNG read noise": number(figures["dng_read_noise"], digits=3),
-        "intensities": " to ".join(number(end, digits=3) for end in span) if span else ABSENT,
+        "intensities": " to ".join(dict.fromkeys(number(end, digits=3) for end in span or [None])),
         "bins": f"{figures['usable_bins']}/{figures['bins']}" if span else ABSENT,
         "defects": ABSENT if rate is None else f"{number(rate * 1e6, digits=2)} ppm",
     }

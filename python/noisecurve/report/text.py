@@ -30,8 +30,8 @@ def number(value: float | None, error: float | None = None, digits: int = 4) -> 
 def camera(metadata: Mapping[str, Any]) -> str:
     """The maker and model, without the maker twice; "" when unknown."""
     make, model = (str(metadata.get(key) or "").strip() for key in ("make", "model"))
-    brand = make.lower().partition(" ")[0]
-    return model if model.lower().startswith(brand) else f"{make} {model}".strip()
+    repeated = any(model.lower().startswith(word) for word in make.lower().split()[:2])
+    return model if repeated else f"{make} {model}".strip()
 
 
 def capture(metadata: Mapping[str, Any]) -> str:
