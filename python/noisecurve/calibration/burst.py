@@ -4,8 +4,13 @@ import numpy as np
 
 from noisecurve.calibration.stack import ChannelStack, Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.estimators.auto.envelope import Readings, lower_envelope
 from noisecurve.estimators.measurement import Measurement, flag_clipped
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.curve import OUTLIER, Curve, flagged
+
+# After a movement, bins this far above the envelope of the others are taken to hold it.
+_MOVEMENT_MARGIN = 0.1
 
 
 def measurement(stack: Stack) -> Measurement:
@@ -20,7 +25,7 @@ def measurement(stack: Stack) -> Measurement:
             "out, but any other reads as noise: use steady light and a fixed exposure"
         )
         doubts.append(NoiseWarning("light-changed", message))
-    noise = [_channel_noise(channel) for channel in stack.channels]
+    noise = [_channel_noise(channel, bool(stack.moved)) for channel in stack.channels]
     return Measurement(noise, stack.correlations(), doubts, {"frames": stack.count})
 
 
@@ -32,7 +37,7 @@ def movement_warnings(moved: int, frames: int) -> list[NoiseWarning]:
     return [NoiseWarning("scene-moved", message)] if moved else []
 
 
-def _channel_noise(channel: ChannelStack) -> ChannelNoise:
+def _channel_noise(channel: ChannelStack, moved: bool) -> ChannelNoise:
     scales = channel.bins()
     if not scales:
         raise InsufficientDataError(
@@ -40,6 +45,8 @@ def _channel_noise(channel: ChannelStack) -> ChannelNoise:
             "that is usable in every frame"
         )
     curve, _ = flag_clipped(scales[0].curve, channel.plane)
+    if moved:
+        curve = _without_movement(curve)
     at, variance = curve.intensity[curve.usable], curve.variance[curve.usable]
     spectra = [scales[0].spectrum(curve.usable, variance)]
     for coarse in scales[1:]:
@@ -50,3 +57,15 @@ def _channel_noise(channel: ChannelStack) -> ChannelNoise:
             break
         spectra.append(coarse.spectrum(keep, np.interp(intensity[keep], at, variance)))
     return ChannelNoise(channel.plane.name, curve, tuple(spectra))
+
+
+def _without_movement(curve: Curve) -> Curve:
+    usable = curve.usable
+    variance = curve.variance[usable]
+    error = np.hypot(curve.stderr[usable] / variance, _MOVEMENT_MARGIN / 3)
+    # Bins with few blocks are those of edges, where movement shows most.
+    scarcity = np.sqrt(curve.count.max() / curve.count[usable])
+    readings = Readings(curve.intensity[usable], variance, error * scarcity, error)
+    floor = lower_envelope(readings, expect_slope=False)(curve.intensity)
+    raised = curve.variance > floor * (1 + _MOVEMENT_MARGIN)
+    return flagged(curve, raised, OUTLIER) if (usable & ~raised).any() else curve

@@ -1,0 +1,147 @@
+"""From what `pmse` or `ponomarenko` read in each bin to a channel's noise: which bins hold
+texture, and whether the noise in the others is white."""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecurve._types import Floats, Mask
+from noisecurve.errors import NoiseWarning
+from noisecurve.estimators.auto.envelope import Readings, lower_envelope
+from noisecurve.estimators.block_bins import KeptBlocks
+from noisecurve.estimators.measurement import Measurement, channel_list, flag_clipped
+from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.model.curve import TEXTURE, Curve, flagged
+from noisecurve.model.fitting import fit_curve
+
+# Neither method sees all of such noise, nor can tell it from texture.
+_CORRELATED_ERROR = 0.25
+# How far a bin may lie above the envelope, beyond its sampling error.
+_MARGIN, _DEVIATIONS = 0.1, 2.5
+_MOST_TEXTURE = 2  # textured bins for each usable one
+# Relative errors that no amount of data removes: real curves are not exactly smooth.
+_ERROR_ABOVE, _ERROR_BELOW = 0.04, 0.03
+
+
+@dataclass(frozen=True)
+class BinReadings:
+    """
+    Attributes
+    ----------
+    variance, error : of each bin; the error is relative, and from sampling.
+    spectrum : (bins, size, size) variances, NaN where not measured.
+    tilt, tilt_error : the log of low frequencies' variance over high ones'; 0 for white noise.
+    """
+
+    kept: KeptBlocks
+    variance: Floats
+    error: Floats
+    spectrum: Floats
+    tilt: Floats
+    tilt_error: Floats
+
+
+class TiltResponse(NamedTuple):
+    """What a tilt means for one method.
+
+    Attributes
+    ----------
+    leak : the share by which texture raises its variance, for each unit of tilt.
+    correlated : the tilt of the cleanest bins from which the noise counts as correlated.
+    """
+
+    leak: float
+    correlated: float
+
+
+def channel_noise(
+    plane: ScreenedPlane,
+    readings: BinReadings,
+    response: TiltResponse,
+    calibration_error: float = 0.0,
+) -> tuple[ChannelNoise, bool]:
+    """The channel's noise, and whether it is white."""
+    kept, variance = readings.kept, readings.variance
+    curve = Curve(kept.intensity, variance, readings.error * variance, kept.count)
+    curve, _ = flag_clipped(curve, plane)
+    # Compression can leave nothing at all at high frequencies.
+    tilt = np.clip(np.nan_to_num(readings.tilt), -10, 10)
+    is_white = _least_tilt(tilt, readings.tilt_error, curve.usable) < response.correlated
+    tilt -= 0.0 if is_white or plane.from_mosaic else np.median(tilt[curve.usable])
+    excess = response.leak * np.maximum(tilt - readings.tilt_error, 0)
+    textured = _textured(curve, readings.error, excess, is_white, plane.from_mosaic)
+    curve = flagged(curve, textured, TEXTURE)
+
+    usable, error = curve.usable, np.hypot(readings.error, excess)
+    weight = error[usable] ** -2 / (error[usable] ** -2).sum()
+    common_tilt = weight @ tilt[usable] - np.linalg.norm(weight * readings.tilt_error[usable])
+    shared = max(response.leak * float(common_tilt), 0.0 if is_white else _CORRELATED_ERROR)
+    curve = replace(
+        curve, stderr=error * variance, shared_error=math.hypot(calibration_error, shared)
+    )
+    relative = readings.spectrum[usable] / variance[usable, None, None]
+    spectrum = Spectrum(curve.intensity[usable], relative)
+    return ChannelNoise(plane.name, curve, (spectrum,)), is_white
+
+
+def measurement(channels: list[tuple[ChannelNoise, bool]], if_correlated: str) -> Measurement:
+    """Gathers the results of `channel_noise`. `if_correlated` says what that does to the method."""
+    correlated = [noise.name for noise, is_white in channels if not is_white]
+    textured = [
+        noise.name
+        for noise, _ in channels
+        if np.count_nonzero(noise.curve.reason == TEXTURE)
+        > _MOST_TEXTURE * noise.curve.usable.sum()
+    ]
+    doubts = []
+    if correlated:
+        message = f"the noise is correlated, or texture covers the image. {if_correlated}"
+        doubts.append(NoiseWarning("correlated-noise", f"{channel_list(correlated)}: {message}"))
+    if textured:
+        message = (
+            "most intensity bins hold nothing but texture, and the rest may read too high. Use an "
+            "image with flat or defocused areas"
+        )
+        doubts.append(NoiseWarning("texture-everywhere", f"{channel_list(textured)}: {message}"))
+    return Measurement([noise for noise, _ in channels], warnings=doubts)
+
+
+def _least_tilt(tilt: Floats, error: Floats, usable: Mask) -> float:
+    """A lower limit for the true tilt of the cleanest eighth of the bins."""
+    count = np.count_nonzero(usable)
+    cleanest = np.argsort(tilt[usable])[: max(count // 8, 2)]
+    # Being picked as the lowest lowers them by chance, by about this many errors (Blom's formula).
+    luck = -NormalDist().inv_cdf((cleanest.size / 2 + 0.125) / (count + 0.25))
+    allowance = (luck - 2 / math.sqrt(cleanest.size)) * np.median(error[usable])
+    return float(tilt[usable][cleanest].mean() + allowance)
+
+
+def _textured(
+    curve: Curve, error: Floats, excess: Floats, is_white: bool, from_mosaic: bool
+) -> Mask:
+    """The bins that lie above the others' lower envelope. Some usable bin is always left."""
+    usable = curve.usable
+    envelope = lower_envelope(
+        Readings(
+            curve.intensity[usable],
+            curve.variance[usable],
+            np.hypot(error, _ERROR_ABOVE + 2 * excess)[usable],
+            np.hypot(error, _ERROR_BELOW)[usable],
+        ),
+        expect_slope=from_mosaic,
+    )
+    over = curve.variance / envelope(curve.intensity) - 1
+    textured = over > (_MARGIN if is_white else 2 * _MARGIN) + _DEVIATIONS * error
+    if is_white or from_mosaic:
+        textured |= (excess > 2 * _MARGIN) & (over > error)
+    if not (usable & ~textured).any():
+        return over > over[usable].min()
+    if from_mosaic and np.unique(curve.intensity[usable & ~textured]).size > 2:
+        # A bin under the others' line bounds the noise better than they do, textured or not.
+        line = fit_curve(flagged(curve, textured, TEXTURE), 1, None)
+        textured &= curve.variance > line(curve.intensity)
+    return textured
