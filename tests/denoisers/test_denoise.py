@@ -228,6 +228,15 @@ def test_padding_is_kept_into_its_corners_under_correlated_noise(blotchy, method
     assert (result[wedge & (x < 100) & (y < 36)] == 50).all()
 
 
+def test_a_model_in_other_units_is_warned_of(blotchy, recwarn):
+    noisy, _, model = blotchy
+    nc.denoise(noisy / 8, model, method="pyramid")
+    assert not recwarn
+    for factor in (1 / 255, 257):
+        with pytest.warns(nc.NoiseWarning, match="units"):
+            nc.denoise(noisy * factor, model, method="pyramid")
+
+
 def test_the_pyramid_takes_any_filter(blotchy):
     noisy, clean, model = blotchy
     seen = []

@@ -1,7 +1,11 @@
 """`noisecurve denoise`."""
 
+import shutil
 import sys
+import tempfile
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +14,7 @@ import click
 
 import noisecurve as nc
 from noisecurve import _checks
+from noisecurve._atomic import atomic_path
 from noisecurve.cli import console, files, options
 from noisecurve.errors import InputError, one_line
 from noisecurve.io.formats import sniff
@@ -33,6 +38,7 @@ _DEVELOPED_BITS = {
     ".webp": 8,
 }
 _MOSAIC_SUFFIXES = (".dng", ".fits", ".fit", ".fts", ".npy", ".pgm")
+_PATIENCE = 0.1  # seconds; on Windows an unlimited wait cannot be interrupted
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class _Job:
     compare: Path | None
 
     def run(self, source: Path, output: Path) -> None:
-        from noisecurve.io.write import check_writable, write_image
+        from noisecurve.io.write import check_writable
 
         pages = images(self.reading.source(source), **self.reading.overrides())
         noisy = next(pages)
@@ -67,7 +73,7 @@ class _Job:
                 progress=progress,
             )
         with console.working(f"writing {output}"):
-            write_image(output, _developed(clean, bits) if bits else clean, quality=self.quality)
+            _write(output, clean, bits, self.quality)
         console.tell(f"wrote {output}")
         if self.compare:
             from noisecurve.report import comparison, style
@@ -171,10 +177,35 @@ def _name_of_result(source: Path) -> str:
     return source.stem + (".dng" if sniff(source) in ("raw", "tiff") else ".tif")
 
 
-def _developed(image: nc.Image, bits: int) -> nc.Image:
-    from noisecurve.io.develop import develop
+def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: int) -> None:
+    """LibRaw and the encoders take seconds and ignore Ctrl-C, so they get a thread to abandon."""
+    from noisecurve.io.write import write_image
 
-    return develop(image, bits=bits)
+    def encode() -> None:
+        try:
+            if developed_bits:
+                from noisecurve.io.develop import develop
+
+                write_image(staged, develop(image, bits=developed_bits), quality=quality)
+            else:
+                write_image(staged, image, quality=quality)
+            outcome.set_result(None)
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    outcome: Future[None] = Future()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        staged = Path(folder, output.name)
+        threading.Thread(target=encode, daemon=True).start()
+        while not wait([outcome], _PATIENCE).done:
+            pass
+        outcome.result()
+        with (
+            atomic_path(output) as temporary,
+            staged.open("rb") as source,
+            temporary.open("wb") as target,
+        ):
+            shutil.copyfileobj(source, target)
 
 
 @contextmanager

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from noisecurve import _checks, _core
 from noisecurve._plane import kernel_values
 from noisecurve._types import Array, Floats, PathLike
-from noisecurve.denoisers import gaps, nlbayes, pyramid
+from noisecurve.denoisers import gaps, models, nlbayes, pyramid
 from noisecurve.denoisers.bundles import Bundle, bundles, whole_periods
 from noisecurve.denoisers.colour import opponent_basis
 from noisecurve.denoisers.levels import Progress, Stack, part
 from noisecurve.denoisers.noise import WorkingNoise, working_noise
-from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
-from noisecurve.estimators.estimate import estimate_image
+from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import OneSource, is_path, one_image
@@ -84,7 +83,7 @@ def denoise(  # type: ignore[misc]
         if method != "pyramid":
             raise InputError('denoiser= is the filter of each level of method="pyramid"')
         run = partial(pyramid.denoise_with, denoiser)
-    known = None if model is None else _given(model)
+    known = None if model is None else models.given(model)
     is_array = not (is_path(source) or isinstance(source, Image))
     if known and is_array and cfa is None and len(known.channels) > 1 and _is_flat(source):
         cfa = known.metadata.get("cfa")  # A mosaic like the one measured.
@@ -97,11 +96,14 @@ def denoise(  # type: ignore[misc]
         black_level=black_level,
         white_level=white_level,
     )
-    known = known or _estimated(image, threads)
-    if is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
+    if known and is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
         # An array's channels have no names of their own.
         named = not known.channels[0].startswith("C")
         image = replace(image, channels=known.channels) if named else image
+    if known:
+        models.check_units(known, image)
+    else:
+        known = models.estimated(image, threads)
     pixels = denoise_pixels(image, known, run, strength, progress or (lambda _: None), threads)
     if not is_array:
         return replace(image, pixels=pixels)
@@ -137,12 +139,13 @@ def _denoise_bundle(
     threads: int,
 ) -> None:
     channels = model._for_channels(image.channels)
-    white = not any(channel.spectra for channel in channels)
+    own = [channels[index] for index in bundle.channels]
+    white = not any(channel.spectra for channel in own)
     noise = working_noise(
         [gaps.without_padding(plane, white, threads) for plane in bundle.planes],
         [image.channels[index] for index in bundle.channels],
-        [channels[index] for index in bundle.channels],
-        _correlations(model, [model._noise.index(channels[index]) for index in bundle.channels]),
+        own,
+        models.correlations(model, own),
         strength,
     )
     if noise is None:
@@ -155,37 +158,8 @@ def _denoise_bundle(
     _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
 
 
-def _correlations(model: NoiseModel, channels: list[int]) -> list[Floats]:
-    """One matrix per scale. Planes that share a channel of the model are independent."""
-    if len(set(channels)) < len(channels):
-        return [np.eye(len(channels))]
-    scales = range(max(1, min(len(model._correlations), len(model._noise[0].spectra))))
-    return [model.correlation(scale)[np.ix_(channels, channels)] for scale in scales]
-
-
 def _is_flat(source: object) -> bool:
     return getattr(source, "ndim", None) == 2
-
-
-def _given(model: object) -> NoiseModel:
-    if is_path(model):
-        return NoiseModel.load(model)  # type: ignore[arg-type]
-    if not isinstance(model, NoiseModel):
-        raise InputError(
-            f"model must be a NoiseModel or its file, not a {type(model).__name__}. "
-            "For one sigma, pass NoiseModel.white(sigma)"
-        )
-    return model
-
-
-def _estimated(image: Image, threads: int) -> NoiseModel:
-    try:
-        model = estimate_image(image, "auto", threads)
-    except InsufficientDataError as error:
-        emit([NoiseWarning("not-denoised", f"{error}. The image is unchanged; pass a model")])
-        return NoiseModel.white(0)
-    emit(model.warnings)
-    return model
 
 
 def _in_type(result: Array, dtype: np.dtype[np.generic]) -> Array:

@@ -16,24 +16,33 @@ class Settings:
     """Pairs are for the first and the second step. Gains multiply the noise variance."""
 
     levels: int = 4
-    patch_values: tuple[int, int] = 48, 48  # about this many numbers make a patch
-    group: tuple[int, int] = 48, 48
-    radius: tuple[int, int] = 7, 15
+    patch_values: tuple[int, int] = 32, 45  # about this many numbers make a patch
+    group: tuple[int, int] = 56, 40
+    radius: tuple[int, int] = 15, 15
+    stride: int = 4
     about_colour: tuple[bool, bool] = True, True
     # The first is in units of the largest variance that noise alone gives a group's components.
     gain: tuple[float, float] = 1.6, 0.85
     # A finer level cannot restore what a coarse one has lost, and sees luminance detail better.
     coarse_luminance_gain: float = 0.5
-    coarse_chrominance_gain: float = 1.5
+    coarse_chrominance_gain: float = 1.0
     removed: float = 0.5  # the share of a level's noise that its correction is taken to remove
+    # White noise added, as a share of the variance. Compressed noise has all but empty
+    # frequencies, and trusting them to be so makes the filter unstable.
+    floor: float = 0.02
 
 
 WHITE = Settings()
-CORRELATED = Settings(group=(64, 64), about_colour=(False, False), gain=(1.8, 1.0))
-_LARGEST_PATCH, _LONGEST_STRIDE = 6, 4
+CORRELATED = Settings(
+    patch_values=(45, 45),
+    group=(64, 64),
+    radius=(7, 15),
+    about_colour=(False, False),
+    gain=(1.8, 1.0),
+    coarse_chrominance_gain=1.5,
+)
+_LARGEST_PATCH = 8
 _FIRST_STEP_SHARE = 0.55
-# Compressed noise has all but empty frequencies. Trusting them to be so makes the filter unstable.
-_WHITE_FLOOR = 0.02
 
 
 def denoise(
@@ -59,7 +68,7 @@ def denoise(
             group = settings.group[index]
             shapes = settings.gain[index] * patch_covariance(lags[..., :side, :side])
             size = shapes.shape[1]
-            shapes += _WHITE_FLOOR * np.einsum("kii,mn->kmn", shapes, np.eye(size) / size)
+            shapes += settings.floor * np.einsum("kii,mn->kmn", shapes, np.eye(size) / size)
             if pilot is None:
                 shapes *= (1 + math.sqrt(size / group)) ** 2  # the Marchenko-Pastur edge
             return _core.nlbayes_step(
@@ -73,7 +82,7 @@ def denoise(
                 side,
                 group,
                 settings.radius[index],
-                min(side, _LONGEST_STRIDE),
+                min(side, settings.stride),
                 settings.about_colour[index],
                 report,
                 threads,

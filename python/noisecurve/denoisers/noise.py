@@ -65,7 +65,7 @@ def working_noise(
         names.index(noise.curve.axis) if noise.curve.axis in set(names) - {noise.name} else index
         for index, noise in enumerate(channels)
     ]
-    samples = [_sample(plane) for plane in planes]
+    samples = [sample(plane) for plane in planes]
     typical = np.array(
         [
             math.sqrt(np.median(variance) or variance.mean())
@@ -104,8 +104,8 @@ def working_noise(
     )
 
 
-def _sample(plane: Plane) -> Floats:
-    """Some of the usable values, in order; a lone zero if there are none."""
+def sample(plane: Plane) -> Floats:
+    """Some of the usable values as stored, in order; a lone zero if there are none."""
     # An odd stride does not fall in step with JPEG blocks.
     sparse = tuple(slice(None, None, side // _SAMPLE_SIDE | 1) for side in plane.shape)
     for grid in (sparse, np.s_[:, :]):

@@ -1,0 +1,98 @@
+"""Finding the model to denoise an image with."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisecurve._types import Floats, PathLike
+from noisecurve.denoisers.noise import sample
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.estimators.estimate import estimate_image
+from noisecurve.image import Image, kernel_planes
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.sources import is_path
+
+# Exposures differ by less than this; 8 bits, 16 bits and fractions of one differ by 255 or more.
+_OTHER_UNITS = 100
+
+
+def given(model: NoiseModel | PathLike) -> NoiseModel:
+    if isinstance(model, NoiseModel):
+        return model
+    if is_path(model):
+        return NoiseModel.load(model)
+    raise InputError(
+        f"model must be a NoiseModel or its file, not a {type(model).__name__}. "
+        "For one sigma, pass NoiseModel.white(sigma)"
+    )
+
+
+def estimated(image: Image, threads: int) -> NoiseModel:
+    """Channels with no noise to measure, such as an unused colour, are given none."""
+    try:
+        model = estimate_image(image, "auto", threads)
+    except InsufficientDataError:
+        parts = [_channel_model(image, index, threads) for index in range(len(image.channels))]
+        model = NoiseModel(
+            [
+                replace(p._noise[0], name=name)
+                for p, name in zip(parts, image.channels, strict=True)
+            ],
+            method="auto",
+            warnings=[doubt for part in parts for doubt in part.warnings],
+        )
+    emit(model.warnings)
+    return model
+
+
+def _channel_model(image: Image, index: int, threads: int) -> NoiseModel:
+    plane, one = kernel_planes(image)[index], slice(index, index + 1)
+    alone = Image(
+        plane.values,
+        image.channels[one],
+        black_level=image.black_level and image.black_level[one],
+        white_level=image.white_level and image.white_level[one],
+        mask=plane.valid,
+    )
+    try:
+        return estimate_image(alone, "auto", threads)
+    except InsufficientDataError as error:
+        model = NoiseModel.white(0)
+        message = f"{error}. That channel is unchanged; to denoise it, give a model"
+        model.warnings.append(NoiseWarning("not-denoised", message))
+        return model
+
+
+def check_units(model: NoiseModel, image: Image) -> None:
+    """Warns if the model seems to have been measured on another scale of intensity."""
+    channels = model._for_channels(image.channels)
+    measured = max(_brightest(noise) for noise in channels)
+    found = max(float(np.abs(sample(p)).max()) for p in kernel_planes(image))
+    if (
+        0 < measured < np.inf
+        and found > 0
+        and not 1 / _OTHER_UNITS < found / measured < _OTHER_UNITS
+    ):
+        message = (
+            f"the image reaches {found:g}, but the model was measured up to {measured:g}. "
+            "A model holds in the units that it was measured in: convert the image to those"
+        )
+        emit([NoiseWarning("other-units", message)])
+
+
+def _brightest(noise: ChannelNoise) -> float:
+    """Noise counts too, for a dark frame whose mean is about zero."""
+    if noise.formula is not None:
+        return np.inf
+    return float(np.max(np.abs(noise.curve.intensity) + 4 * np.sqrt(np.abs(noise.curve.variance))))
+
+
+def correlations(model: NoiseModel, channels: Sequence[ChannelNoise]) -> list[Floats]:
+    """One matrix per scale. Planes that share a channel of the model are independent."""
+    indices = [model._noise.index(noise) for noise in channels]
+    if len(set(indices)) < len(indices):
+        return [np.eye(len(indices))]
+    scales = range(max(1, min(len(model._correlations), len(channels[0].spectra))))
+    return [model.correlation(scale)[np.ix_(indices, indices)] for scale in scales]
