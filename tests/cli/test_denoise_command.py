@@ -46,7 +46,13 @@ def test_a_raw_is_written_as_a_mosaic_or_developed(cli, raw):
     assert cli("denoise raw.dng -o out.tif -m pyramid").code == 0
     pictures, linear = (
         [],
-        {"use_camera_wb": True, "no_auto_bright": True, "gamma": (1, 1), "output_bps": 16},
+        {
+            "use_camera_wb": True,
+            "no_auto_bright": True,
+            "gamma": (1, 1),
+            "output_bps": 16,
+            "adjust_maximum_thr": 0,
+        },
     )
     for name in ("raw.dng", "out.dng"):
         with rawpy.imread(name) as file:
