@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
     from noisecurve.calibration import calibrate
     from noisecurve.denoisers import denoise
+    from noisecurve.estimators.sigma import estimate_sigma
     from noisecurve.io import read
     from noisecurve.video import estimate_video
 
@@ -39,6 +40,7 @@ __all__ = [
     "denoise",
     "estimate",
     "estimate_many",
+    "estimate_sigma",
     "estimate_video",
     "read",
 ]

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from noisecurve import _checks
 from noisecurve._types import Floats
 from noisecurve.estimators.auto import doubts, whiteness
@@ -16,6 +14,8 @@ from noisecurve.model.channel import ChannelNoise
 
 # More bands than this are measured apart: their covariance would need more blocks than there are.
 _MOST_JOINT_CHANNELS = 16
+# Aliasing makes texture look white, so a mosaic needs at least this share of quiet blocks.
+_LEAST_QUIET_SHARE = 0.02
 
 
 def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
@@ -39,8 +39,11 @@ def _white(
     noise = [ChannelNoise(white.curve.axis, white.curve) for white in measured]
     joint = len(surveys) > 1 and _are_joint(surveys)
     correlation = white_correlation(surveys, measured, threads) if joint else None
+    least_share = _LEAST_QUIET_SHARE if surveys[0].plane.from_mosaic else 0
     textured = [
-        n.name for n, seen in zip(noise, evidence, strict=True) if seen.is_textured_if_white
+        white.curve.axis
+        for white, seen in zip(measured, evidence, strict=True)
+        if seen.is_textured_if_white or white.quiet_share < least_share
     ]
     middle = len(surveys) // 2
     warnings = [
@@ -62,8 +65,8 @@ def _correlated(
     noise = [channel for group in measured for channel in group.noise]
     low_bands = [band for group in measured for band in group.low_bands]
     correlations: list[Floats] = list(measured[0].shape.correlations) if joint else []
-    textured = whiteness.typical(evidence).is_textured_if_correlated or bool(
-        np.all([group.shape.scene_like for group in measured])
+    textured = all(group.shape.scene_like for group in measured) or (
+        whiteness.typical(evidence).is_uneven and not any(group.has_floor for group in measured)
     )
     middle = surveys[len(surveys) // 2]
     warnings = [

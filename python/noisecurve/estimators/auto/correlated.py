@@ -12,19 +12,16 @@ from noisecurve.estimators.auto import places
 from noisecurve.estimators.auto.blocks import LOW, MEAN, ORDER, SIZE, bin_edges
 from noisecurve.estimators.auto.octaves import Shape, measure_shape
 from noisecurve.estimators.auto.survey import Survey
+from noisecurve.estimators.auto.texture import LEVEL_BAND, BinSpectra, without_texture
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # A block's lowest frequencies help to choose it, so only the others are measured on it.
 _LOWEST, _UPPER = (ORDER > 0) & (ORDER < 3), ORDER >= 3
-_LOW_BAND, _HIGH_BAND = _UPPER & (ORDER <= 6), ORDER >= 8
 _OWN_WEIGHT = 0.4
 _PIXELS_PER_ROOT_BIN, _MOST_BINS = 56, 24
 _LEAST_PLACES, _MOST_PLACES = 64, 1500
 _SHORTLIST = 3
-# Logarithms of the high band over the low one, against its usual value: a bin is corrected beyond
-# the first, and is texture outside the others. Smooth noise lies under texture's high frequencies.
-_TILT_SLACK, _TILT_BELOW, _TILT_ABOVE = 0.1, -1.0, 0.35
 _UNLIKE_ERROR = 0.15
 
 
@@ -33,6 +30,7 @@ class CorrelatedNoise:
     noise: list[ChannelNoise]
     low_bands: list[Callable[[Floats], Floats]]
     shape: Shape
+    has_floor: bool  # whether any bin looks like plain noise
 
 
 @dataclass(frozen=True)
@@ -42,10 +40,11 @@ class _Bins:
     error: Floats  # relative
     count: Array
     texture: Mask
+    has_floor: bool
 
     def low_band(self, intensity: Floats) -> Floats:
         usable = ~self.texture
-        low = self.spectra[usable][:, _LOW_BAND].mean(axis=1)
+        low = self.spectra[usable][:, LEVEL_BAND].mean(axis=1)
         return np.interp(intensity, self.intensity[usable], low)
 
 
@@ -66,7 +65,7 @@ def measure_correlated(surveys: Sequence[Survey], threads: int) -> CorrelatedNoi
         _channel(first.plane.name, bins[index], shape.spectra[:, index], shape.doubt)
         for index, first in enumerate(surveys)
     ]
-    return CorrelatedNoise(noise, low_bands, shape)
+    return CorrelatedNoise(noise, low_bands, shape, any(one.has_floor for one in bins))
 
 
 def _typical_low(first: Survey) -> float:
@@ -87,20 +86,25 @@ def _measure_bins(first: Survey, ranked: Array, score: Array, unit: float, threa
     for candidates in filter(len, by_bin):
         index, power, alike = _quiet_power(first, candidates, score, threads)
         spectrum = power.mean(axis=0, dtype=np.float64)
-        if spectrum[_LOW_BAND].any():
-            upper = np.einsum("nk,k->n", power, _UPPER.astype(np.float32))
-            spread = max(upper.std() / upper.mean(), math.sqrt(2 / _UPPER.sum()))
-            error = spread / math.sqrt(max(min(alike / first.blocks.overlap, index.size), 1))
+        if spectrum[LEVEL_BAND].any():
+            level = power[:, LEVEL_BAND].sum(axis=1)
+            normal = math.sqrt(2) * np.linalg.norm(spectrum[LEVEL_BAND])
+            scatter = max(level.std() / normal, 1)
+            independent = max(min(alike / first.blocks.overlap, index.size), 1)
+            error = scatter * normal / level.mean() / math.sqrt(independent)
             at = means[index].mean(dtype=np.float64)
-            rows.append((at, spectrum, error, index.size, alike / candidates.size))
+            rows.append((at, spectrum, scatter, error, index.size, alike / candidates.size))
     if not rows:
         raise InsufficientDataError(
             f"there is no noise to measure: channel {first.plane.name} is free of it"
         )
-    intensity, spectra, errors, count, share = map(np.array, zip(*rows, strict=True))
-    spectra, texture = _without_texture(spectra, even=(share > 0.6) & (errors < 0.06))
+    intensity, spectra, scatters, errors, count, share = map(np.array, zip(*rows, strict=True))
+    unclipped = first.unclipped(intensity, spectra[:, 1:].mean(axis=1))
+    found = BinSpectra(intensity, spectra, scatters, (share > 0.6) & (errors < 0.06), unclipped)
+    spectra, texture = without_texture(found, edges[0], first.plane.step)
     errors = np.hypot(errors, _UNLIKE_ERROR * (1 - share))
-    return _Bins(intensity, spectra, errors, count, texture)
+    has_floor = bool((found.plain & ~texture).any())
+    return _Bins(intensity, spectra, errors, count, texture, has_floor)
 
 
 def _quiet_power(
@@ -122,23 +126,8 @@ def _quiet_power(
     return index, power, alike
 
 
-def _without_texture(spectra: Floats, *, even: Mask) -> tuple[Floats, Mask]:
-    """From bin to bin, noise keeps the shape of its spectrum far better than its level.
-
-    Texture changes the shape: a little is taken off, and a bin with much is flagged.
-    """
-    low = spectra[:, _LOW_BAND].mean(axis=1)
-    tilt = np.log(np.maximum(spectra[:, _HIGH_BAND].mean(axis=1) / low, 1e-12))
-    calm = np.argsort(low)[: (low.size + 1) // 2]
-    departure = tilt - np.median(tilt[calm])
-    raised = low > 1.3 * np.median(low[calm])
-    texture = raised & ~even & ((departure < _TILT_BELOW) | (departure > _TILT_ABOVE))
-    kept = np.where(even | texture, 1, np.exp(np.clip(departure + _TILT_SLACK, _TILT_BELOW, 0)))
-    return spectra * np.where(_HIGH_BAND, 1, kept[:, None]), texture
-
-
 def _channel(name: str, bins: _Bins, shape: Floats, doubt: float) -> ChannelNoise:
-    unit = bins.spectra[:, _LOW_BAND].mean(axis=1) / shape[0, _LOW_BAND].mean()
+    unit = bins.spectra[:, LEVEL_BAND].mean(axis=1) / shape[0, LEVEL_BAND].mean()
     spectra = unit[:, None] * shape[:, None, :]
     spectra[0][:, _UPPER] = bins.spectra[:, _UPPER]
     variance = spectra[0].mean(axis=1)

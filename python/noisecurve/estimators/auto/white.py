@@ -30,6 +30,7 @@ _CORRELATION_CANDIDATES = 4000
 class WhiteNoise:
     curve: Curve
     envelope: Envelope
+    quiet_share: float  # of all blocks
 
 
 def measure_white(first: Survey) -> WhiteNoise:
@@ -56,7 +57,7 @@ def measure_white(first: Survey) -> WhiteNoise:
         axis=first.plane.name,
         shared_error=math.hypot(_LEAST_SHARED_ERROR, max(correction, 0) / 2),
     )
-    return WhiteNoise(curve, envelope)
+    return WhiteNoise(curve, envelope, quiet.passed[usable].sum() / max(quiet.total.sum(), 1))
 
 
 def white_correlation(

@@ -4,6 +4,7 @@ Texture over white noise tilts the spectrum just as correlation does. They diffe
 comes and goes, while noise is a floor that many places share.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,8 +40,8 @@ class Evidence:
         return self.low > 2.0 and self.mid > 1.25
 
     @property
-    def is_textured_if_correlated(self) -> bool:
-        return self.unevenness > 2.0
+    def is_uneven(self) -> bool:
+        return self.unevenness > 1.4
 
 
 def evidence(first: Survey, threads: int) -> Evidence:
@@ -70,11 +71,16 @@ def evidence(first: Survey, threads: int) -> Evidence:
     # A bin of few blocks would look even only because both choices take the same ones.
     large = np.flatnonzero(known & (many.taken > 2 * few.taken))
     evenest = large[np.argmin(many.score[large] / few.score[large])] if large.size else whitest
+    unevenness = many.score[evenest] / few.score[evenest] if large.size else 1.3
+    floor = many.low[evenest] / many.high[evenest]
+    if unevenness < 1.5 and floor > 4 and many.high[evenest] < above_rounding:
+        # Compression has left only rounding at high frequencies, and a floor far above it below.
+        return Evidence(floor, math.inf, floor, unevenness)
     return Evidence(
         few.low[whitest] / few.high[whitest],
         few.mid[whitest] / few.high[whitest],
-        many.low[evenest] / many.high[evenest],
-        many.score[evenest] / few.score[evenest] if large.size else 1.3,
+        floor,
+        unevenness,
     )
 
 

@@ -1,0 +1,67 @@
+"""`estimate_sigma`: one number for an array of any dimension, called as scikit-image's is."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve._plane import real_array
+from noisecurve._types import Array
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.estimators.estimate import estimate_image
+from noisecurve.estimators.lines import line_sigma
+from noisecurve.image import from_array
+
+_MOST_COLOURS = 4
+_NARROWEST_IMAGE = 16
+
+
+def estimate_sigma(
+    image: ArrayLike, average_sigmas: bool = False, *, channel_axis: int | None = None
+) -> np.float64 | list[np.float64]:
+    """The standard deviation of the noise, in the array's own units.
+
+    A replacement for `skimage.restoration.estimate_sigma`. NaN and masked values are left out, and
+    a constant array gives 0 with a warning.
+
+    Parameters
+    ----------
+    image : an array of one or more dimensions.
+    average_sigmas : with `channel_axis`, return the channels' mean and not a list.
+    channel_axis : the axis of the channels, if there is one.
+    """
+    array = real_array(image)
+    if np.ma.isMaskedArray(image):
+        array = np.where(np.ma.getmaskarray(np.asanyarray(image)), np.nan, array)
+    if array.ndim <= (channel_axis is not None) or array.size < 2:
+        raise InputError(f"an array of shape {array.shape} is too small to measure noise on")
+    if channel_axis is not None:
+        axis = _checks.integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
+        sigmas = [_sigma(channel) for channel in np.moveaxis(array, axis, 0)]
+        return np.float64(np.mean(sigmas)) if average_sigmas else sigmas
+    if array.shape[-1] <= _MOST_COLOURS:
+        message = (
+            f"the last axis has length {array.shape[-1]} and is taken as a spatial one: "
+            "if it holds colours, pass channel_axis=-1"
+        )
+        emit([NoiseWarning("possible-channels", message)])
+    return _sigma(array)
+
+
+def _sigma(array: Array) -> np.float64:
+    # The two longest axes make the pictures, and the others stack them one above another.
+    longest = np.argsort(array.shape, kind="stable")[-2:]
+    is_image = array.ndim > 1 and array.shape[longest[0]] >= _NARROWEST_IMAGE
+    axes = sorted(longest) if is_image else longest[-1:]
+    rows = np.moveaxis(array, axes, range(-len(axes), 0)).reshape(-1, array.shape[axes[-1]])
+    try:
+        if not is_image:
+            return np.float64(line_sigma(rows))
+        model = estimate_image(from_array(rows), "auto", _checks.thread_count(None))
+    except InsufficientDataError:
+        known = rows[np.isfinite(rows)]
+        if not known.size or known.min() != known.max():
+            raise
+        emit([NoiseWarning("constant", "the array is constant: it has no noise")])
+        return np.float64(0)
+    emit(doubt for doubt in model.warnings if doubt.code != "narrow-range")
+    return np.float64(model.sigma())
