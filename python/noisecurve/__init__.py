@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
     from noisecurve.calibration import calibrate
     from noisecurve.denoisers import denoise
+    from noisecurve.estimators.informative.maps import informative_map
     from noisecurve.estimators.sigma import estimate_sigma
     from noisecurve.io import read
     from noisecurve.video import estimate_video
@@ -24,7 +25,7 @@ _LAZY_FUNCTIONS = {
     "estimate_many": "batch",
     "estimate_sigma": "estimators.sigma",
     "estimate_video": "video",
-    "informative_map": "estimators.informative",
+    "informative_map": "estimators.informative.maps",
     "read": "io",
 }
 _LAZY_MODULES = ("batch", "export", "kernels", "simulate")
@@ -42,6 +43,7 @@ __all__ = [
     "estimate_many",
     "estimate_sigma",
     "estimate_video",
+    "informative_map",
     "read",
 ]
 

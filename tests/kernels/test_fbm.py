@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.fft import dctn
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 from noisecurve import _core
 from noisecurve._plane import Plane
@@ -50,7 +50,7 @@ def test_the_amplitude_maximises_the_dense_likelihood(simd_level, position, ampl
     assert fits.cost[0] == pytest.approx(best.fun, abs=0.1)
 
 
-@pytest.mark.parametrize(("position", "ratio"), [(1, 8.0), (4, 0.125), (8, 1.0), (10, 64.0)])
+@pytest.mark.parametrize(("position", "ratio"), [(1, 8.0), (5, 0.125), (8, 1.0), (12, 64.0)])
 def test_bounds_invert_the_dense_fisher_matrix(simd_level, position, ratio):
     fbm._bases.cache_clear()
     fits = fbm.Fits(*np.array([[position], [ratio], [0], [0]], float))
@@ -74,6 +74,15 @@ def test_the_fit_recovers_texture_near_the_bound(simd_level, rng, hurst):
     assert (found.std(axis=1) < 1.3 * bound).all()
 
 
+@pytest.mark.parametrize("hurst", [0.15, 0.5, 0.9])
+def test_the_exponent_maximises_the_dense_likelihood(simd_level, rng, hurst):
+    window = reference.draw(rng, 1, 10, hurst, 1)
+    best = minimize(
+        lambda at: reference.cost(window, *at, 1.0), [10, hurst], bounds=[(1, 99), (0.02, 0.999)]
+    )
+    assert fbm.hurst(fit(window, 1.0).position[0]) == pytest.approx(best.x[1], abs=0.015)
+
+
 @pytest.mark.parametrize("amplitude", [0, 0.3])
 def test_the_score_is_centred_and_its_variance_is_the_information(simd_level, rng, amplitude):
     count, position = 8000, np.full(8000, 5)
@@ -81,7 +90,8 @@ def test_the_score_is_centred_and_its_variance_is_the_information(simd_level, rn
     fits = fbm.fit_amplitude(samples, np.arange(count), np.ones(count), position, 1)
     information = 0.25 * (fbm.bounds(fits).noise_given_hurst ** -2).mean()
     assert abs(fits.score.mean() / information) < 0.01
-    assert fits.score.var() == pytest.approx(information, rel=0.08)
+    # Equal only to first order: the amplitude is fitted to the same 80 values.
+    assert 0.85 < fits.score.var() / information < 1.05
 
 
 def test_a_window_is_fitted_alike_in_any_company(simd_level, rng):

@@ -8,6 +8,7 @@ import click
 import noisecurve as nc
 from noisecurve.cli import files
 from noisecurve.cli.batch import Batching, batch_flags, run_batch
+from noisecurve.cli.informative import run_with_map
 from noisecurve.cli.options import Reading, check_method, method_flag, method_options, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
 from noisecurve.cli.video import Video, run_video, video_flags
@@ -17,6 +18,7 @@ _EXAMPLES = """\b
 Examples:
   noisecurve estimate photo.NEF --plot noise.png
   noisecurve estimate photo.jpg -o model.json --report noise.html
+  noisecurve estimate photo.NEF --method ni-dct --map where.png
   noisecurve estimate a.dng b.dng --pool --method pmse
   noisecurve estimate shoot/ -o noise.csv --report noise.html
   noisecurve estimate shoot/ --by-camera --models profiles/
@@ -28,6 +30,12 @@ Examples:
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
 @click.argument("inputs", nargs=-1, required=True, type=files.PATH)
 @result_flags
+@click.option(
+    "--map",
+    "map_path",
+    type=files.PATH,
+    help="Draw where one image shows its noise to a .png, .svg or .pdf.",
+)
 @method_flag
 @method_options
 @click.option("--pool", is_flag=True, help="Make one model from all the inputs.")
@@ -37,6 +45,7 @@ Examples:
 def estimate(
     inputs: tuple[Path, ...],
     results: Results,
+    map_path: Path | None,
     method: str,
     options: dict[str, Any],
     pool: bool,
@@ -52,11 +61,18 @@ def estimate(
     paths = reading.files(inputs)
     in_batch = batching.asked_for(results.output)
     if video.asked_for() or (paths == [inputs[0]] and is_video(paths[0]) and not in_batch):
+        if map_path:
+            raise click.UsageError("--map draws one image, not a clip.")
         if pool or in_batch:
             raise click.UsageError("A clip makes one model, without --pool or a batch's flags.")
         run_video(paths, title_of(inputs), method, options, results, video, reading)
         return
     check_method(method, options)
+    if map_path:
+        if paths != [inputs[0]] or in_batch:
+            raise click.UsageError("--map draws one image, not a batch or a pool.")
+        run_with_map(paths[0], map_path, method, options, results, reading)
+        return
     if pool and batching.asked_for():
         raise click.UsageError("--pool makes one model, so it takes none of a batch's flags.")
     if not pool and (paths != [inputs[0]] or in_batch):

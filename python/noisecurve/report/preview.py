@@ -28,6 +28,11 @@ def thumbnail(image: Image, longest: int = 900) -> Array:
     return _upright(_as_rgb(small), image.metadata.get("orientation"))
 
 
+def grey(plane: Array, step: int) -> Array:
+    """One plane as stored, `step` times smaller, with its shadows lifted, from 0 to 1."""
+    return _stretched(_shrunk(plane, step), _DARKEST, _BRIGHTEST).clip(0, 1) ** (1 / _GAMMA)
+
+
 def noise_patch(image: Image, side: int = 60) -> Array:
     """A flat, unclipped square at full size, with its contrast raised until the noise shows."""
     planes = _planes(image)

@@ -1,1 +1,1 @@
-"""Uss, Vozel, Lukin and Chehdi's informative maps, and the two estimators built on them."""
+"""Uss, Vozel, Lukin and Chehdi's informative maps, and what their two estimators share."""

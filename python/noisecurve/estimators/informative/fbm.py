@@ -15,9 +15,9 @@ from noisecurve._types import Array, Floats
 
 WINDOW = 9
 SAMPLE = WINDOW**2 - 1
-EXPONENTS = 12
+EXPONENTS = 14
 # The (i, j) of each coefficient of a sample, in the kernel's order: grouped by their parities.
-FREQUENCIES = np.array(
+FREQUENCIES: Array = np.array(
     sorted(np.ndindex(WINDOW, WINDOW), key=lambda pair: (pair[0] % 2, pair[1] % 2))[1:]
 )
 _GROUPS = (slice(0, 24), slice(24, 44), slice(44, 64), slice(64, 80))
@@ -67,8 +67,8 @@ class _Bases(NamedTuple):
 
 
 def hurst(position: Array) -> Floats:
-    """The grid of exponents. It closes in on 1, near which the likelihood changes fastest."""
-    return 1 - (0.98 - 0.96 * position / (EXPONENTS - 1)) ** 2
+    """The grid of exponents. It closes in on 0 and 1, where the likelihood changes fastest."""
+    return np.sin(0.14 + 1.41 * position / (EXPONENTS - 1)) ** 2
 
 
 def amplitude(fits: Fits, noise: Floats) -> Floats:

@@ -1,0 +1,153 @@
+"""`informative_map`: where in an image, and at which intensities, its noise can be measured."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noisecurve import _checks
+from noisecurve._types import ChannelKey, Floats, Mask, PathLike
+from noisecurve.errors import emit
+from noisecurve.estimators.estimate import METHODS, method_settings
+from noisecurve.estimators.informative import fbm
+from noisecurve.estimators.informative.iteration import Solution, solve
+from noisecurve.estimators.informative.result import measurement
+from noisecurve.estimators.informative.windows import Thresholds
+from noisecurve.estimators.measurement import to_model
+from noisecurve.estimators.screening import ScreenedPlane, screen_image
+from noisecurve.image import Cfa, Image, Level
+from noisecurve.model.noise_model import NoiseModel
+from noisecurve.sources import OneSource, one_image
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAP_METHODS = ("ni-dct", "ni-fbm")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelMap:
+    """One channel. Entry (i, j) of a map is the window of its plane at row 9 i and column 9 j.
+
+    A window with an ignored pixel is false in the boolean maps and NaN in the others.
+
+    Attributes
+    ----------
+    noise, texture : the windows that inform on the noise, and those that inform on the texture.
+    used : the windows that the curve's usable bins were measured on.
+    bound : the Cramér-Rao bound on the noise's sigma from each window, relative.
+    hurst : the texture's exponent, borrowed from nearby where a window cannot tell its own.
+    amplitude : the standard deviation of the texture's difference between adjacent pixels.
+    edges, information : cells of intensity, and the Fisher information on log sigma that the
+        noise-informative windows of each hold, per unit of intensity.
+    """
+
+    noise: Mask
+    texture: Mask
+    used: Mask
+    bound: Floats
+    hurst: Floats
+    amplitude: Floats
+    edges: Floats
+    information: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InformativeMap:
+    """The maps of an `image`, and the `model` that was estimated from them."""
+
+    image: Image
+    model: NoiseModel
+    _maps: tuple[ChannelMap, ...]
+
+    window = fbm.WINDOW
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.model.channels
+
+    def channel(self, channel: ChannelKey = None) -> ChannelMap:
+        """By name or index, which may be left out when there is one."""
+        return self._maps[_checks.channel_index(self.channels, channel)]
+
+    def plot(
+        self, path: PathLike | None = None, *, channel: ChannelKey = None, title: str | None = None
+    ) -> "Figure":
+        """Draws the maps over the image, beside information and noise against intensity.
+
+        Returns a new Matplotlib figure. The arguments are those of `NoiseModel.plot`.
+        """
+        from noisecurve.report import informative, style
+
+        figure = informative.map_figure(self, channel, title)
+        if path is not None:
+            style.save(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        shares = (
+            f"{name} {maps.noise.mean():.1%} noise, {maps.texture.mean():.1%} texture"
+            for name, maps in zip(self.channels, self._maps, strict=True)
+        )
+        return f"<InformativeMap: {'; '.join(shares)}>"
+
+    def _repr_png_(self) -> bytes:
+        """What Jupyter shows."""
+        from noisecurve.report.figure import png
+
+        return png(self.plot())
+
+
+def informative_map(
+    source: OneSource,
+    *,
+    method: str = "ni-dct",
+    channel_axis: int | None = None,
+    alpha: bool = False,
+    cfa: Cfa = None,
+    mask: ArrayLike | None = None,
+    black_level: Level = None,
+    white_level: Level = None,
+    threads: int | None = None,
+    **method_options: Any,
+) -> InformativeMap:
+    """Sorts an image's 9 x 9 windows into those that show its noise and those that show texture.
+
+    The arguments are those of `estimate`, for one image and the method "ni-dct" or "ni-fbm". The
+    result's `model` is what `estimate` gives.
+    """
+    _checks.choice("method", method, MAP_METHODS)
+    settings, threads = method_settings(method, method_options), _checks.thread_count(threads)
+    limits = Thresholds(**settings)
+    estimator = import_module(f"noisecurve.estimators.{METHODS[method]}").estimator
+    image = one_image(
+        source,
+        channel_axis=channel_axis,
+        alpha=alpha,
+        cfa=cfa,
+        mask=mask,
+        black_level=black_level,
+        white_level=white_level,
+    )
+    planes = screen_image(image, threads)
+    solutions = [solve(plane, estimator, limits, threads) for plane in planes]
+    model = to_model(measurement(planes, solutions, threads), planes, image, method, settings)
+    emit(model.warnings)
+    return InformativeMap(image, model, tuple(map(_channel_map, planes, solutions)))
+
+
+def _channel_map(plane: ScreenedPlane, solution: Solution) -> ChannelMap:
+    grid, classes = solution.windows.on_grid, solution.classes
+    edges = solution.edges / plane.scale + plane.offset
+    return ChannelMap(
+        noise=grid(classes.on_noise, False),
+        texture=grid(classes.on_texture, False),
+        used=grid(solution.used, False),
+        bound=grid(classes.information**-0.5, np.nan),
+        hurst=grid(fbm.hurst(classes.fits.position.astype(np.float64)), np.nan),
+        amplitude=grid(fbm.amplitude(classes.fits, classes.noise) / plane.scale, np.nan),
+        edges=edges,
+        information=solution.information * plane.scale / np.diff(solution.edges),
+    )

@@ -1,0 +1,70 @@
+"""Whether the noise is white, judged on the windows whose neighbours are quietest."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisecurve import _core
+from noisecurve.errors import NoiseWarning
+from noisecurve.estimators.informative import fbm
+from noisecurve.estimators.informative.windows import GRADIENTS, HIGHEST, Windows
+from noisecurve.estimators.measurement import channel_list
+
+_DOWN, _ACROSS = fbm.FREQUENCIES.T
+# Each is compared with the highest frequencies: the middle ones, and stripes along rows or columns.
+_MIDDLE = ~HIGHEST & ~GRADIENTS & (_DOWN + _ACROSS > 3)
+_BANDS = np.array([_MIDDLE, _MIDDLE & (_ACROSS == 0), _MIDDLE & (_DOWN == 0)])
+_SIZES = _BANDS.sum(axis=1)
+# The log of a mean of n squares falls short by about 1 / n, and has a variance of about 2 / n.
+_CENTRE = 1 / HIGHEST.sum() - 1 / _SIZES
+_SPREAD = np.sqrt(2 / HIGHEST.sum() + 2 / _SIZES)
+# The most that a band of white noise may have over the highest: in an even scene, and in a busy one
+# whose quietest places may still hold texture.
+_EVEN_LIMITS, _BUSY_LIMITS = np.log([[1.12, 1.4, 1.4], [1.6, 2.0, 2.0]])
+_DEVIATIONS = 3.5
+_MOST_GROUPS, _GROUP_SIZE = 8, 256
+_QUIET_SHARE, _FEWEST, _MOST = 0.05, 24, 256
+# Surroundings with this much energy over the quietest are as quiet, but for chance.
+_ALIKE = 1.3
+
+
+def is_white(windows: Windows, threads: int) -> bool:
+    """Texture colours the spectrum too, but seldom at all intensities: the whiter half decide."""
+    energy = windows.low.astype(np.float32)
+    around = _core.surround_mean(windows.on_grid(energy, np.nan), 1, threads).ravel()[windows.place]
+    score = np.where(np.isnan(around), energy, around)
+    noisy = np.flatnonzero(windows.high > 0)
+    groups = min(max(noisy.size // _GROUP_SIZE, 1), _MOST_GROUPS)
+    excesses, counts = [], []
+    for members in np.array_split(noisy[np.argsort(windows.intensity[noisy])], groups):
+        ranked = members[np.argsort(score[members])]
+        quiet = ranked[: max(int(_QUIET_SHARE * ranked.size), _FEWEST)]
+        even = score[ranked[ranked.size // 2]] < _ALIKE * score[quiet].mean()
+        chosen = (ranked[: max(ranked.size // 2, _FEWEST)] if even else quiet)[:_MOST]
+        squares = windows.samples[windows.place[chosen]].astype(np.float64) ** 2
+        ratio = squares @ _BANDS.T / _SIZES / windows.high[chosen, None]
+        tilt = np.median(np.log(np.maximum(ratio, 1e-9)), axis=0) - _CENTRE
+        excesses.append(np.abs(tilt) - (_EVEN_LIMITS if even else _BUSY_LIMITS))
+        counts.append(chosen.size)
+    whiter = np.sort(excesses, axis=0)[: (groups + 1) // 2]
+    error = _SPREAD / math.sqrt(np.mean(counts) * len(whiter))
+    return bool((whiter.mean(axis=0) < _DEVIATIONS * error).all())
+
+
+def doubts(correlated: Sequence[str], textured: Sequence[str]) -> list[NoiseWarning]:
+    """For the channels whose noise is not white, and those that show too little but texture."""
+    found = (("correlated-noise", correlated), ("texture-everywhere", textured))
+    return [
+        NoiseWarning(code, f"{channel_list(names)}: {_MESSAGES[code]}")
+        for code, names in found
+        if names
+    ]
+
+
+_MESSAGES = {
+    "correlated-noise": "the noise is correlated, or texture covers the image. This method assumes "
+    'white noise, so its figure may be far from the pixel noise: use method="auto"',
+    "texture-everywhere": "texture outweighs the noise nearly everywhere, so the estimate may be "
+    "far off. Use an image with flat or defocused areas",
+}
