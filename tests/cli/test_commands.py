@@ -144,3 +144,12 @@ def test_the_demo_shows_the_estimate_beside_the_truth(cli):
     assert gain == pytest.approx(true_gain, rel=0.08)
     assert re.search(r"in \d+\.\d+ s", out)
     assert PIL.Image.open("noisecurve-demo.png").width > 1000
+
+
+def test_advice_names_what_this_command_takes(cli):
+    nc.NoiseModel.poisson_gaussian(2, 3).save("model.json")
+    assert "pass -O white_level=" in cli("export model.json --to dng").err
+    assert "a cfa=1.png" in cli("estimate", "a cfa=1.png").err
+    np.save("bands.npy", np.stack([raw_image(seed=seed).pixels for seed in range(2)], axis=1))
+    summary = json.loads(cli("estimate bands.npy --channel-axis 1 --json").out)["summary"]
+    assert list(summary) == ["C0", "C1"]

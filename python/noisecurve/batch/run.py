@@ -38,6 +38,8 @@ def estimate_many(
     output: PathLike | None = None,
     progress: bool | None = None,
     method: str = "auto",
+    channel_axis: int | None = None,
+    alpha: bool = False,
     cfa: Cfa = None,
     mask: ArrayLike | None = None,
     black_level: Level = None,
@@ -59,7 +61,8 @@ def estimate_many(
     progress : whether to show it on stderr; by default, on a terminal or in a notebook.
     headerless : for sensor dumps, `read`'s shape, dtype, offset and row_bytes, in a dict.
     threads : how many cores to use, all by default. On a cluster: for each file, 1 by default.
-    method, cfa, mask, black_level, white_level, **method_options : as in `estimate`.
+    method, **method_options : as in `estimate`.
+    channel_axis, alpha, cfa, mask, black_level, white_level : likewise, for each file.
 
     Yields
     ------
@@ -68,7 +71,8 @@ def estimate_many(
     """
     mask = None if mask is None else np.asarray(mask)
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
-    task = Task(method, method_options, {**overrides, "headerless": headerless})
+    layout = {"channel_axis": channel_axis, "alpha": alpha, "headerless": headerless}
+    task = Task(method, method_options, overrides | layout)
     return start(files_of(paths, dumps=bool(headerless)), task, client, output, progress, threads)
 
 

@@ -23,7 +23,7 @@ from noisecurve.sources import images
 
 @dataclass(frozen=True)
 class Task:
-    """`options` are the method's; `overrides` are the cfa, mask, levels and a dump's layout."""
+    """`options` are the method's; `overrides` are those of `sources.images`."""
 
     method: str
     options: Mapping[str, Any]
@@ -31,7 +31,7 @@ class Task:
 
     def fingerprint(self) -> str:
         """Equal for tasks that give equal results."""
-        overrides = {key: value for key, value in self.overrides.items() if value is not None}
+        overrides = {k: v for k, v in self.overrides.items() if v is not None and v is not False}
         mask = np.asarray(overrides.pop("mask", ()), bool)
         for key in ("black_level", "white_level"):
             if key in overrides and not isinstance(overrides[key], Mapping):

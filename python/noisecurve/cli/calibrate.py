@@ -25,9 +25,18 @@ Examples:
     show_default=True,
     help="A burst of one still scene; two frames at each exposure; or single flat fields.",
 )
+@click.option(
+    "--block-size",
+    type=click.IntRange(4, 16),
+    default=8,
+    metavar="N",
+    help="The side of the DCT blocks of the spectrum.  [default: 8]",
+)
 @result_flags
 @reading_flags
-def calibrate(frames: tuple[Path, ...], kind: str, results: Results, reading: Reading) -> None:
+def calibrate(
+    frames: tuple[Path, ...], kind: str, block_size: int, results: Results, reading: Reading
+) -> None:
     """Measure the noise from a still burst, or from flat fields.
 
     FRAMES are files, taken in the order given, or a folder, taken in natural order.
@@ -36,5 +45,5 @@ def calibrate(frames: tuple[Path, ...], kind: str, results: Results, reading: Re
     results.check([*paths, reading.mask])
     with measuring(f"calibrating on {title}"):
         sources = (reading.source(path) for path in paths)
-        model = nc.calibrate(sources, kind=kind, **reading.keywords())
+        model = nc.calibrate(sources, kind=kind, size=block_size, **reading.keywords())
     results.deliver(model, title, lambda: reading.first_image(paths[0]))

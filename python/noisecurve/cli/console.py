@@ -20,7 +20,9 @@ from noisecurve.errors import NoiseWarning
 from noisecurve.model.storage import plain
 from noisecurve.report.text import printable
 
-_KEYWORD = re.compile(r"\b(channel_axis|black_level|white_level|cfa|mask|channel|shape|dtype)=")
+# A keyword argument, bare or with a quoted word or a number. Never a part of a file's name.
+_KEYWORD = re.compile(r'(?<= )([a-z_]+)=(?:"(\w+)"|(-?\d+))?(?=[ ,()]|\.?$|\. )')
+_spellings: dict[str, str] = {}
 _UNLIMITED = 10_000
 
 
@@ -71,7 +73,19 @@ def error(message: str) -> None:
 
 def with_flags(message: str) -> str:
     """A library message, naming flags where it named keyword arguments."""
-    return _KEYWORD.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+
+    def spelled(match: re.Match[str]) -> str:
+        if match[1] not in _spellings:
+            return match[0]
+        return (_spellings[match[1]] + (match[2] or match[3] or "")).strip()
+
+    return _KEYWORD.sub(spelled, message)
+
+
+def spell_keywords(spellings: Mapping[str, str]) -> None:
+    """Says how the running command takes each keyword: what to type before its value."""
+    _spellings.clear()
+    _spellings.update(spellings)
 
 
 def table(columns: Mapping[str, Sequence[str]]) -> None:

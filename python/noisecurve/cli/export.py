@@ -19,7 +19,7 @@ Examples:
   noisecurve export model.json --to csv -o bins.csv
   noisecurve export photo.NEF --to dng
   noisecurve export raws/ --to darktable -o noiseprofiles.json
-  noisecurve export clip.json --to av1 -o grain.tbl -O full_range=true
+  noisecurve export clip.mp4 --to av1 -o grain.tbl -O full_range=true
   noisecurve export model.json --to bm3d -o psd.npy -O shape=512,512
 """
 _FOLDER_OPTIONS = ("maker", "camera", "threads")
@@ -47,14 +47,16 @@ def export(
 ) -> None:
     """Write a model for another program.
 
-    SOURCES is a saved model, or images, which are measured and pooled. For darktable it may be a
-    folder of raws, which gives a profile for each camera and ISO.
+    SOURCES is a saved model, or a video or images, which are measured first. For darktable it may
+    be a folder of raws, which gives a profile for each camera and ISO.
     """
     paths = image_paths(sources)
     if len(paths) > 1 and any(map(is_saved_model, paths)):
         raise click.UsageError("Give one saved model, or images.")
     by_iso = target == "darktable" and paths != [sources[0]]
-    _check(target, output, options, _FOLDER_OPTIONS if by_iso else tuple(options_of(target)))
+    accepted = _FOLDER_OPTIONS if by_iso else tuple(options_of(target))
+    console.spell_keywords({name: f"-O {name}=" for name in accepted})
+    _check(target, output, options, accepted)
     files.check_outputs([output], paths)
     with tempfile.TemporaryDirectory() as folder:
         path = output or Path(folder, target + TARGETS[target][0])

@@ -38,8 +38,12 @@ Examples:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, "-V", "--version", message="noisecurve %(version)s")
-def group() -> None:
+@click.pass_context
+def group(context: click.Context) -> None:
     """Measure image noise by intensity and frequency, and denoise with the result."""
+    command = group.commands[context.invoked_subcommand or ""]
+    flags = (flag for option in command.params for flag in option.opts if flag.startswith("--"))
+    console.spell_keywords({flag[2:].replace("-", "_"): f"{flag} " for flag in flags})
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -130,6 +130,7 @@ class Reading:
     black_level: Level
     white_level: Level
     mask: Path | None
+    channel_axis: int | None
     recursive: bool
     threads: int | None
     dump_size: tuple[int, int] | None
@@ -170,6 +171,7 @@ class Reading:
             mask = read(self.mask).pixels != 0
             mask = mask.any(axis=2) if mask.ndim == 3 else mask
         return {
+            "channel_axis": self.channel_axis,
             "cfa": self.cfa,
             "black_level": self.black_level,
             "white_level": self.white_level,
@@ -211,6 +213,12 @@ reading_flags = bundle(
             "--mask",
             type=PATH,
             help="An image or .npy that is non-zero where pixels are to be used.",
+        ),
+        click.option(
+            "--channel-axis",
+            type=click.IntRange(-3, 2),
+            metavar="N",
+            help="The axis of the channels in a .npy file.",
         ),
         click.option("-r", "--recursive", is_flag=True, help="Look in a folder's folders too."),
         click.option(

@@ -57,7 +57,7 @@ def plot(
 ) -> None:
     """Draw a saved model.
 
-    MODEL is a .json from `estimate` or `calibrate`, or an image, which is measured first.
+    MODEL is a .json from `estimate` or `calibrate`, or an image or video, which is measured first.
     """
     if output is None and report is None:
         output = Path(f"{source.stem}-noise.png")

@@ -11,12 +11,13 @@ from typing import TypeAlias
 
 import click
 
+import noisecurve as nc
 from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
 from noisecurve.cli.options import bundle
 from noisecurve.errors import NoiseWarning
-from noisecurve.estimators.estimate import estimate
 from noisecurve.image import Image
+from noisecurve.io import is_video
 from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
@@ -24,7 +25,7 @@ from noisecurve.report.findings import findings
 from noisecurve.report.text import capture, facts
 
 # Reads the image that a report is to show; called only if there is a report.
-Picture: TypeAlias = Callable[[], Image | None]
+Picture: TypeAlias = Callable[[], Image]
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,13 @@ def measuring(message: str) -> Iterator[None]:
 
 
 def model_of(paths: Sequence[Path]) -> NoiseModel:
-    """The model saved in a file, or else that of the images, measured now."""
+    """The model saved in a file, or else that of the video or images, measured now."""
     if len(paths) == 1 and is_saved_model(paths[0]):
         return NoiseModel.load(paths[0])
     with measuring(f"measuring {title_of(paths)}"):
-        return estimate(image_paths(paths))
+        if len(paths) == 1 and is_video(paths[0]):
+            return nc.estimate_video(paths[0])
+        return nc.estimate(image_paths(paths))
 
 
 def is_saved_model(path: Path) -> bool:

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -88,14 +88,22 @@ def run_video(
             **reading.keywords(),
             **{"fixed_pattern": video.fixed_pattern, **options},
         )
-    results.deliver(
-        model, title, lambda: None if is_video(paths[0]) else reading.first_image(paths[0])
-    )
+    results.deliver(model, title, lambda: _first_frame(paths[0], video.start or 0, reading))
     for name, pattern in (
         {} if results.as_json else model.details.get("fixed_pattern", {})
     ).items():
         figure = f"sigma {pattern['sigma']:.4g}" if pattern else "not measurable"
         console.say(f"fixed pattern in {name}: {figure}")
+
+
+def _first_frame(path: Path, start: int, reading: Reading) -> nc.Image:
+    """For the report. Of YUV, the luminance."""
+    from noisecurve.io.video_sources import open_clip
+
+    if not is_video(path):
+        return reading.first_image(path)
+    with closing(open_clip(path, start, None, False, 1).frames) as frames:
+        return next(frames).images[0]
 
 
 def _check(paths: Sequence[Path], method: str, options: dict[str, Any], video: Video) -> None:

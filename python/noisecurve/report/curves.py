@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from noisecurve._types import Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, TEXTURE
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import style
 from noisecurve.report.findings import ChannelFindings
 from noisecurve.report.text import number
@@ -16,7 +17,7 @@ _FLAG_MARKERS = {CLIPPED: "s", TEXTURE: "D"}
 _FLAG_COLOUR = "#8a949e"
 
 
-def intensity_limits(channels: Sequence[ChannelNoise]) -> tuple[float, float]:
+def intensity_limits(model: NoiseModel, channels: Sequence[ChannelNoise]) -> tuple[float, float]:
     """From black to as far as the images reach, with room to show the extrapolation."""
     seen = np.concatenate([np.r_[noise.curve.intensity, noise.quantiles] for noise in channels])
     blacks = [noise.black_level for noise in channels if noise.black_level is not None]
@@ -25,7 +26,8 @@ def intensity_limits(channels: Sequence[ChannelNoise]) -> tuple[float, float]:
         return black, black + style.formula_span(channels[0])
     low, high = min([seen.min(), *blacks]), seen.max()
     span = high - low or abs(high) or 1.0
-    top = max(noise.white_level or np.inf for noise in channels)
+    ceiling = 255 if model.metadata.get("bit_depth") == 8 else np.inf
+    top = max(noise.white_level or ceiling for noise in channels)
     return low - 0.03 * span, min(high + 0.12 * span, max(top, high) + 0.03 * span)
 
 

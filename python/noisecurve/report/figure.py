@@ -53,7 +53,7 @@ def model_figure(
 
     white = not any(noise.spectra for noise in noises)
     figure, curve_axes, band_axes, map_axes = _layout(kind, len(shown), white)
-    limits = curves.intensity_limits(noises)
+    limits = curves.intensity_limits(model, noises)
     for axes, figures, colour in zip(curve_axes, shown, colours, strict=False):
         curves.draw_curve(axes, figures, colour, limits, quantity)
     if white and band_axes:

@@ -1,6 +1,7 @@
 """Self-contained HTML pages: one for a model, one for a batch."""
 
 import io
+import os
 from collections.abc import Sequence
 
 import PIL.Image
@@ -64,7 +65,6 @@ def batch_page(
             _note(f"Not drawn, for want of an ISO: {unplotted}.") if unplotted else None,
         ),
         _section("Failed", tag("ul", listed)) if failures else None,
-        _section("By camera and ISO", (_group(*group) for group in pooled)) if pooled else None,
         _section(
             "Files",
             _files(files),
@@ -73,6 +73,7 @@ def batch_page(
                 "and read noise are their medians. All are in the units stored in each file."
             ),
         ),
+        _section("By camera and ISO", (_group(*group) for group in pooled)) if pooled else None,
         _ending(command),
     )
 
@@ -119,7 +120,11 @@ def _group(name: str, model: NoiseModel) -> Content:
     return heading, _figures(found), _warnings(found)
 
 
-def _files(files: Sequence[Overview]) -> Markup:
+def _files(files: Sequence[Overview]) -> Content:
+    # Not commonpath, which refuses a mix of relative and absolute paths.
+    folder = os.path.dirname(os.path.commonprefix([f["path"] for f in files]))  # noqa: RUF071
+    skipped = len(os.path.join(folder, ""))
+
     def heading(words: str, kind: str | None = None) -> Markup:
         return tag("th", tag("button", words, type="button"), class_=kind, scope="col")
 
@@ -127,7 +132,7 @@ def _files(files: Sequence[Overview]) -> Markup:
         badges = (tag("span", code, class_="badge") for code in file["warnings"].split())
         return tag(
             "tr",
-            tag("td", file["path"], class_="text"),
+            tag("td", file["path"][skipped:], class_="text", title=file["path"]),
             tag("td", file["camera"], class_="text"),
             (
                 tag("td", number(file[k]) if file[k] else ABSENT, data_value=file[k])
@@ -142,7 +147,7 @@ def _files(files: Sequence[Overview]) -> Markup:
 
     headings = [heading("file", "text"), heading("camera", "text")]
     headings += [*map(heading, _FIGURES.values()), heading("warnings", "text")]
-    return _table(headings, map(row, files))
+    return _note(f"In {folder}") if folder else None, _table(headings, map(row, files))
 
 
 def _pictures(image: Image) -> Markup:

@@ -20,7 +20,7 @@ def demo_figure(image: Image, model: NoiseModel, truth: NoiseModel, title: str) 
     figure = Figure((13, 6.1), layout="constrained")
     grid = figure.add_gridspec(2, 3, width_ratios=[0.92, 1, 1])
     _draw_scene(figure.add_subplot(grid[0, 0]), image)
-    limits = curves.intensity_limits(model._noise)
+    limits = curves.intensity_limits(model, model._noise)
     _draw_errors(figure.add_subplot(grid[1, 0]), model, truth, limits)
     panels = [figure.add_subplot(grid[index // 2, 1 + index % 2]) for index in range(4)]
     for index, (axes, channel) in enumerate(zip(panels, findings(model).channels, strict=True)):

@@ -61,9 +61,9 @@ def _draw_camera(
     if not x.size:
         return
     colour = style.MUTED if index is None else style.colour("", index)
-    marker = "." if index is None else "os"[index // 8]
+    marker = "." if index is None else "osD^v"[index % 5]
     alpha = 0.85 if x.size < 50 else 0.45
-    axes.plot(x, y, marker, color=colour, markersize=6, alpha=alpha, mec="white", label=label)
+    axes.plot(x, y, marker, color=colour, markersize=7, alpha=alpha, mec="white", label=label)
     if by_iso and index is not None:
         steps = np.unique(x)
         axes.plot(steps, [np.median(y[x == step]) for step in steps], color=colour, linewidth=1.4)
