@@ -1,13 +1,15 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from shots import write_raw
 
 
 @pytest.mark.parametrize(("method", "ending"), [("ni-fbm", "map.png"), ("nss", "method ni-dct")])
-def test_draws_the_map_and_leaves_the_estimate_alone(cli, raw, method, ending):
-    plain = cli(f"estimate raw.dng --json --method {method}")
-    mapped = cli(f"estimate raw.dng --json --method {method} --map map.png")
+def test_draws_the_map_and_leaves_the_estimate_alone(cli, rng, method, ending):
+    np.save("ramp.npy", rng.normal(np.linspace(0, 500, 200), 5, (200, 200)))
+    plain = cli(f"estimate ramp.npy --json --method {method}")
+    mapped = cli(f"estimate ramp.npy --json --method {method} --map map.png")
     assert (mapped.code, mapped.out) == (0, plain.out)
     assert mapped.err.strip().endswith(ending)
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")

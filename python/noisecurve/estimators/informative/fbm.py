@@ -121,7 +121,7 @@ def _bases() -> _Bases:
     pixels = np.arange(WINDOW)
     cosines = np.cos(np.pi * np.outer(pixels, pixels + 0.5) / WINDOW)
     cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    transform = np.kron(cosines, cosines)[FREQUENCIES @ (WINDOW, 1)]
+    transform = np.kron(cosines, cosines)[FREQUENCIES[:, 0] * WINDOW + FREQUENCIES[:, 1]]
     rows, cols = np.divmod(np.arange(WINDOW**2), WINDOW)
     squared_distance = (rows[:, None] - rows) ** 2 + (cols[:, None] - cols) ** 2
     log_distance = np.log(np.maximum(squared_distance, 1))
