@@ -119,6 +119,11 @@ def _change_of_origin(degree: int, centre: float, half_range: float) -> Floats:
     return basis
 
 
+def _falls(fit: Fit, curve: Curve) -> bool:
+    dark, bright = fit(curve.range)
+    return bool(fit.gain < -3 * fit.stderr[1] and bright < (1 - 2 * _POOR_FIT) * dark)
+
+
 def _doubts(
     fit: Fit, curve: Curve, misfit: float, black_level: float | None
 ) -> tuple[NoiseWarning, ...]:
@@ -127,6 +132,12 @@ def _doubts(
         message = (
             f"a polynomial of degree {degree} does not describe channel {curve.axis}: it misses "
             f"bins by {misfit:.0%} or more. Use model.variance() or a higher degree"
+        )
+        doubts.append(NoiseWarning("poor-fit", message))
+    elif degree == 1 and _falls(fit, curve):
+        message = (
+            f"the variance of channel {curve.axis} falls as intensity rises, as after a tone "
+            "curve, so a gain and read noise do not describe it. Use model.variance()"
         )
         doubts.append(NoiseWarning("poor-fit", message))
     elif degree > 0:
