@@ -17,6 +17,8 @@ using namespace simd;
 using Word = std::uint64_t;
 
 constexpr Index kStripRows = 32;
+// Larger values count as missing, like NaN: their fourth powers would overflow.
+constexpr float kLargest = 1e8f;
 constexpr Index kMargin = 16;  // floats before each row: keeps rows aligned, and is at least 2
 
 // One bit a pixel, with a spare zero word on both sides of each row.
@@ -136,7 +138,7 @@ void flag_row(const float* pixels, Index stride, Index y, Index cols, const Scre
       const Floats value = load(pixel);
       right |= Word{lane_bits(value == load(pixel + 1))} << bit;
       below |= Word{lane_bits(value == load(pixel + stride))} << bit;
-      missing |= Word{lane_bits(value != value)} << bit;
+      missing |= Word{lane_bits(~(value * value < broadcast(kLargest * kLargest)))} << bit;
       suspects |= Word{lane_bits(stands_out(pixel, stride))} << bit;
     }
     for (; suspects; suspects &= suspects - 1) {
@@ -204,8 +206,9 @@ ScreenCounts screen(const Plane& plane, const ScreenOptions& options, int thread
       bool* out = valid + y * plane.cols;
       std::fill_n(out, plane.cols, true);
       for (Index w = 0; w < flags.missing.words(); ++w) {
-        const Word flat = constant[0].row(y)[w] | constant[1].row(y)[w] | constant[2].row(y)[w];
-        const Word missing = flags.missing.row(y)[w], defects = flags.defect.row(y)[w];
+        const Word missing = flags.missing.row(y)[w], defects = flags.defect.row(y)[w] & ~missing;
+        const Word flat =
+            (constant[0].row(y)[w] | constant[1].row(y)[w] | constant[2].row(y)[w]) & ~missing;
         Word ignored = flat | missing | defects;
         if (!ignored) continue;
         counts.constant += __builtin_popcountll(flat);

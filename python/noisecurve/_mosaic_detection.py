@@ -8,7 +8,7 @@ from noisecurve.errors import NoiseWarning
 
 _PATTERNS = {2: "a Bayer", 4: "a quad Bayer", 6: "an X-Trans"}
 _SIDE = 24  # a multiple of every period
-_TILES_ACROSS = 4
+_SMALL_IMAGE = 2**19
 # The variance between the sites of a period, over that within them. Noise alone gives at most 1/15;
 # a Bayer pattern reaches this when its colours differ by 0.8 deviations of the noise.
 _CONTRAST = 0.4
@@ -22,10 +22,10 @@ def mosaic_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
     if min(pixels.shape) < _SIDE + 2:
         return ()
     windows = sliding_window_view(pixels, (_SIDE + 2, _SIDE + 2))
+    count = 4 if pixels.size > _SMALL_IMAGE else 2
     # Even starts keep the tiles in one Bayer phase.
     rows, cols = (
-        (2 * np.arange(_TILES_ACROSS) + 1) * side // (4 * _TILES_ACROSS) * 2
-        for side in windows.shape[:2]
+        (2 * np.arange(count) + 1) * side // (4 * count) * 2 for side in windows.shape[:2]
     )
     tiles = windows[np.ix_(rows, cols)].reshape(-1, _SIDE + 2, _SIDE + 2).astype(np.float64)
     with np.errstate(all="ignore"):

@@ -24,7 +24,7 @@ def quantisation_step(ordered: Array, plane: Plane) -> float:
     if gaps.size < 2:
         return least
     smallest = float(gaps.min())
-    multiples = gaps / smallest
+    multiples = gaps.astype(np.float64) / smallest
     # Continuous values have gaps of any size; quantised ones take the smallest again and again.
     on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1
     return smallest if on_lattice and np.count_nonzero(multiples < 1.5) > 1 else least
@@ -57,7 +57,7 @@ def plateau_start(plane: Plane, ordered: Array, stride: int, white_level: float)
 
     The top of such an image is not constant, but far smoother than photon noise allows.
     """
-    top = ordered[-min(ordered.size, max(_LEAST_PLATEAU, ordered.size // 200))]
+    top = float(ordered[-min(ordered.size, max(_LEAST_PLATEAU, ordered.size // 200))])
     stored = top / plane.scale + plane.offset
     if not white_level / 2 < stored < math.inf:
         return math.inf

@@ -52,6 +52,7 @@ def to_model(
             ("mostly-clipped", all_clipped or plane.clipped_share > _MOST_CLIPPED),
             ("below-quantisation", typical < (_FAINTEST_IN_STEPS * plane.step) ** 2),
             ("many-defects", plane.defect_rate > _MOST_DEFECTS),
+            ("noiseless-areas", plane.has_noiseless_areas),
         ):
             if applies:
                 troubled[code].append(plane.name)
@@ -126,4 +127,6 @@ _MESSAGES = {
     "is mostly rounding. Use more bits if you have them",
     "many-defects": "{}: many isolated pixels stand far out and were left out as hot or dead. "
     "If they are noise (impulses, single photons), the variance reads too low",
+    "noiseless-areas": "{}: smooth areas that lack the noise of the rest were left out as drawn, "
+    "blurred or padded. If the rest is fine texture on a clean image, the variance reads too high",
 }

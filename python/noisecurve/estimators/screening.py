@@ -2,7 +2,7 @@
 levels at which the rest are clipped and quantised."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from noisecurve._plane import Plane
 from noisecurve._types import Array, Floats
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.levels import clip_levels, plateau_start, quantisation_step
+from noisecurve.estimators.noiseless import drop_lettering, drop_repeated_edges, noiseless_areas
 from noisecurve.image import Image, kernel_planes
 
 # Noise of half a quantisation step makes a constant 5 x 5 square once in 15,000 places, and a
@@ -18,11 +19,17 @@ from noisecurve.image import Image, kernel_planes
 _SQUARE, _RUN = 5, 32
 # Fainter noise makes them by itself, and then only larger ones are padding.
 _FAINT_SQUARE, _FAINT_RUN = 16, 64
+# The share of pixels that equal their neighbour, under faint noise and under strong.
+_FAINT_REPEATS, _STRONG_REPEATS = 0.5, 0.2
 # In deviations of a pixel's neighbours. Gaussian noise reaches it about once in a million pixels.
 _DEFECT = 8.0
 _SAMPLE_SIZE = 16384
 _QUANTILE_LEVELS = (np.arange(64) + 0.5) / 64
 _SMALLEST_SIDE = 8
+# In working units. The kernel counts larger values as missing: they are markers, and their powers
+# would overflow.
+_LARGEST = 1e8
+_MOST_SCALE = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,7 @@ class ScreenedPlane(Plane):
     quantiles : 64 evenly spaced quantiles of the valid pixels.
     clipped_share : of all finite, unmasked pixels, those at a clipping level.
     from_mosaic : whether it is one site of a colour filter array, and so straight from a sensor.
+    has_noiseless_areas : whether smooth areas were left out that lack the noise of the rest.
     """
 
     name: str = "gray"
@@ -46,23 +54,29 @@ class ScreenedPlane(Plane):
     clipped_share: float = 0.0
     defect_rate: float = 0.0
     from_mosaic: bool = False
+    has_noiseless_areas: bool = False
 
 
 def screen_image(image: Image, threads: int) -> list[ScreenedPlane]:
     whites = image.white_level or (math.inf,) * len(image.channels)
-    planes = [
-        screen(plane, name, white, threads)
+    return [
+        screen(plane, name, white, threads, from_mosaic=image.cfa is not None)
         for plane, name, white in zip(kernel_planes(image), image.channels, whites, strict=True)
     ]
-    return planes if image.cfa is None else [replace(p, from_mosaic=True) for p in planes]
 
 
-def screen(plane: Plane, name: str, white_level: float, threads: int) -> ScreenedPlane:
+def screen(
+    plane: Plane, name: str, white_level: float, threads: int, *, from_mosaic: bool = False
+) -> ScreenedPlane:
     """`white_level` is in stored units, and infinite when unknown."""
     height, width = plane.shape
     if min(height, width) < _SMALLEST_SIDE:
         raise InsufficientDataError(
             f"the image is too small: channel {name} is {width} x {height} pixels"
+        )
+    if not 1 / _MOST_SCALE < plane.scale < _MOST_SCALE:
+        raise InsufficientDataError(
+            f"the values of channel {name} are too large or too small to be squared: rescale them"
         )
     # An odd stride does not fall in step with a mosaic or with JPEG blocks.
     stride = math.isqrt(height * width // min(_SAMPLE_SIZE, max(height * width // 16, 2048))) | 1
@@ -74,22 +88,25 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
         plane.scale,
     ).read()
     known = np.sort(sample, axis=None)
-    known = known[: np.searchsorted(known, np.inf)]
+    known = known[slice(*np.searchsorted(known, (-_LARGEST, _LARGEST)))]
     step = quantisation_step(known, plane)
 
     valid, missing, constant, defects = _core.screen(plane, _SQUARE, _RUN, step, _DEFECT, threads)
-    if constant and _mostly_equal_neighbours(plane.values, valid, stride):
+    repeats = _equal_neighbours(plane.values, valid, stride) if constant else 0.0
+    if repeats > _FAINT_REPEATS:
         valid, missing, constant, defects = _core.screen(
             plane, _FAINT_SQUARE, _FAINT_RUN, step, _DEFECT, threads
         )
+    elif constant and repeats < _STRONG_REPEATS and not from_mosaic:
+        drop_lettering(plane, valid)
     remaining = height * width - missing - constant
-    padded = _drop_repeated_edges(plane.values, valid)
+    padded = drop_repeated_edges(plane.values, valid)
     if remaining <= defects or (padded and not valid.any()):
         flat = constant or padded
         cause = "is constant, or made of constant areas" if flat else "is all masked or NaN"
         raise InsufficientDataError(f"there is no noise to measure: channel {name} {cause}")
 
-    changed = bool(constant or defects or padded)
+    changed = bool(constant or defects or padded or (missing and plane.values.dtype.kind == "f"))
     kept = np.sort(sample[valid[grid]]) if changed else known
     if kept.size < _QUANTILE_LEVELS.size:
         kept = np.sort(plane.read()[valid])
@@ -97,6 +114,10 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
     if (plateau := plateau_start(plane, kept, stride, white_level)) < high:
         high, changed = plateau, True
         valid &= plane.values < plateau / plane.scale + plane.offset
+    screened = Plane(plane.values, valid if changed else plane.valid, plane.offset, plane.scale)
+    noiseless = None if from_mosaic else noiseless_areas(screened, step, (low, high), threads)
+    if noiseless is not None and (rest := valid & ~noiseless)[grid].any():
+        valid, changed, kept = rest, True, np.sort(sample[rest[grid]])
     inside = np.searchsorted(known, high) - np.searchsorted(known, low, "right")
     return ScreenedPlane(
         plane.values,
@@ -110,26 +131,12 @@ def screen(plane: Plane, name: str, white_level: float, threads: int) -> Screene
         quantiles=kept[(_QUANTILE_LEVELS * kept.size).astype(int)].astype(np.float64),
         clipped_share=float(1 - inside / known.size) if known.size else 0.0,
         defect_rate=defects / remaining,
+        from_mosaic=from_mosaic,
+        has_noiseless_areas=noiseless is not None,
     )
 
 
-def _mostly_equal_neighbours(values: Array, valid: Array, stride: int) -> bool:
+def _equal_neighbours(values: Array, valid: Array, stride: int) -> float:
     left, right = np.s_[::stride, :-1:stride], np.s_[::stride, 1::stride]
     both = valid[left] & valid[right]
-    return bool(2 * np.count_nonzero(both & (values[left] == values[right])) > both.sum())
-
-
-def _drop_repeated_edges(values: Array, valid: Array) -> bool:
-    """Leaves out the lines at each border that copy the next, and says whether there were any."""
-    found = False
-    for lines, kept in (values, valid), (values.T, valid.T):
-        for outer, flags in (lines, kept), (lines[::-1], kept[::-1]):
-            # Deeper padding makes constant runs.
-            for depth in range(min(_FAINT_RUN, len(outer) // 4)):
-                if (
-                    outer[depth, 0] != outer[depth + 1, 0]
-                    or (outer[depth] != outer[depth + 1]).any()
-                ):
-                    break
-                flags[depth], found = False, True
-    return found
+    return float(np.count_nonzero(both & (values[left] == values[right])) / max(both.sum(), 1))

@@ -97,6 +97,8 @@ def _variation(least: Floats, most: Floats, limit: float) -> list[NoiseWarning]:
 
 def _is_narrow(first: Survey, noise: ChannelNoise) -> bool:
     curve = noise.curve
+    if not curve.usable.any():
+        return False  # It will be refused.
     lowest, highest = first.edges[0], first.edges[-1]
     variance = float(curve.variance.min())
     # A flat image's block means spread by their noise alone.
