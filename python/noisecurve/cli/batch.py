@@ -20,7 +20,7 @@ from noisecurve.cli import console, files
 from noisecurve.cli.options import Reading, bundle
 from noisecurve.cli.results import Results, command_line, print_model
 from noisecurve.report.findings import findings
-from noisecurve.report.text import ABSENT, number
+from noisecurve.report.text import ABSENT, number, printable
 
 
 @dataclass(frozen=True)
@@ -122,11 +122,13 @@ class _Printer:
             print(header + tables.csv_line(record), end="", flush=True)
         elif self._form == "columns":
             if not self._started:
-                console.say(self._columns("file", "ISO", "sigma", "gain", "read noise"), "bold")
+                print(self._columns("file", "ISO", "sigma", "gain", "read noise"))
             cells = tables.overview(record)
             figures = (number(cells[key]) for key in ("sigma", "gain", "read_noise"))
             line = self._columns(cells["path"], cells["iso"] or ABSENT, *figures)
-            console.say(f"{line}  {'failed' if cells['error'] else cells['warnings']}".rstrip())
+            remark = "failed" if cells["error"] else cells["warnings"]
+            # The progress bar makes way for print, but not for a console of Rich's own.
+            print(printable(f"{line}  {remark}".rstrip()), flush=True)
         self._started = True
 
     def _columns(self, name: str, *cells: object) -> str:

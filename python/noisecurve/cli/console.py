@@ -3,6 +3,7 @@
 File names and metadata are never read as markup or as terminal control codes.
 """
 
+import functools
 import io
 import json
 import re
@@ -41,7 +42,9 @@ def stdout() -> Console:
     return _Console(highlight=False, width=None if sys.stdout.isatty() else _UNLIMITED)
 
 
+@functools.cache
 def stderr() -> Console:
+    """One for all, so that a spinner or bar makes way for the lines printed meanwhile."""
     return _Console(highlight=False, stderr=True)
 
 

@@ -106,7 +106,7 @@ def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
     # A stated black level marks sensor data: there a doubtful line is shown, with its doubts.
     if all(noise.black_level is not None or noise.formula for noise in model._noise):
         return ""
-    if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or "U" in model.channels:
+    if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or model.channels[0] == "Y":
         return "This image was processed for display, so gain and read noise do not apply."
     bent = sum("poor-fit" in _codes(fit) or _falls(fit, model) for fit in fits)
     if 2 * bent >= len(fits):

@@ -52,7 +52,7 @@ def _structure(square: Array) -> float:
     """Its variance over that of its finest differences: least where there is only noise."""
     grey = square.mean(axis=2)
     steps = np.abs(np.diff(grey, axis=1))
-    typical = float(np.median(steps)) if steps.size else 0.0
+    typical = float(steps.mean()) if steps.size else 0.0
     return float(grey.std()) / typical if typical else math.inf
 
 
