@@ -101,10 +101,9 @@ def check(fresh: Venv) -> str:
     require(picture.is_file() and picture.read_bytes()[1:4] == b"PNG", "the demo drew nothing")
 
     simulate = ("simulate", "--size", "1024x768", "--gain", "3", "--frames", "2", "--seed", "0")
-    fresh.run("noisecurve", *simulate, "-o", "frame.dng")
-    rows = fresh.run("noisecurve", "estimate", ".", "--json", "--report", "batch.html")
-    summaries = [json.loads(row)["summary"] for row in rows.splitlines()]
-    gains = [summary["G1"]["gain"] for summary in summaries if "G1" in summary]
+    fresh.run("noisecurve", *simulate, "-o", "shoot/frame.dng")
+    rows = fresh.run("noisecurve", "estimate", "shoot", "--json", "--report", "batch.html")
+    gains = [json.loads(row)["summary"]["G1"]["gain"] for row in rows.splitlines()]
     require(len(gains) == 2 and all(2.7 < gain < 3.3 for gain in gains), f"a gain of 3 is {gains}")
     return f"instruction sets: {', '.join(levels)}\n{demo}"
 
