@@ -35,6 +35,17 @@ def test_a_photographs_sample_gives_its_model_back():
     np.testing.assert_allclose(again.correlation(), model.correlation(), atol=0.05)
 
 
+def test_a_ramp_with_a_tone_curve_has_its_curve_and_no_line():
+    sensor = Sensor(gain=8, read_noise=12, black_level=0)
+    counts = sensor.capture(np.tile(np.linspace(0.02, 0.95, 1000), (400, 1)), 0)
+    model, light = nc.estimate(counts ** (1 / 2.2)), sensor.clean([0.1, 0.3, 0.8])
+    slope = light ** (1 / 2.2 - 1) / 2.2
+    expected = slope * sensor.model.sigma(light)
+    np.testing.assert_allclose(model.sigma(light ** (1 / 2.2)), expected, rtol=0.04)
+    with pytest.warns(nc.NoiseWarning, match="not describe"):
+        model.fit()
+
+
 def test_a_demosaiced_ramp_is_stabilised_to_a_pixel_variance_of_one():
     camera = Camera(gamma=1, demosaic="bilinear", colour_matrix=False, **PLAIN)
     ramp = np.broadcast_to(np.linspace(0.02, 0.8, 768)[:, None], (512, 768, 3))

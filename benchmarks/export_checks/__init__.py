@@ -1,0 +1,1 @@
+"""The parts of exports.py. Each has `run(folder, full)`, which prints its tables."""
