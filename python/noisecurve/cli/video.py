@@ -89,11 +89,6 @@ def run_video(
             **{"fixed_pattern": video.fixed_pattern, **options},
         )
     results.deliver(model, title, lambda: _first_frame(paths[0], video.start or 0, reading))
-    for name, pattern in (
-        {} if results.as_json else model.details.get("fixed_pattern", {})
-    ).items():
-        figure = f"sigma {pattern['sigma']:.4g}" if pattern else "not measurable"
-        console.say(f"fixed pattern in {name}: {figure}")
 
 
 def _first_frame(path: Path, start: int, reading: Reading) -> nc.Image:

@@ -20,8 +20,8 @@ from noisecurve.video.record import Parts, Record, to_curve
 from noisecurve.video.survey import CUT, DUPLICATE, Survey
 
 METHOD = "video"
-# Picture too faint to tell from noise adds about this much to every bin.
-_SHARED_ERROR = 0.005
+# The relative error that all bins share: white noise, and noise that is correlated or ill matched.
+_SHARED_ERROR, _WIDE_SHARED_ERROR = 0.01, 0.15
 _UNMEASURED = (Spectrum(np.zeros(1), np.full((1, WHITE_BLOCK_SIZE, WHITE_BLOCK_SIZE), np.nan)),)
 
 
@@ -36,6 +36,7 @@ class _Units:
     axis_offset: float
     black_level: float | None
     white_level: float | None
+    shared_error: float
 
     def intensity(self, working: Floats) -> Floats:
         return working / self.axis_scale + self.axis_offset
@@ -47,7 +48,7 @@ class _Units:
             variance=working.variance / self.scale**2,
             stderr=working.stderr / self.scale**2,
             axis=self.axis,
-            shared_error=_SHARED_ERROR,
+            shared_error=self.shared_error,
         )
 
     def noise(self, curve: Curve, spectra: Iterable[Spectrum], quantiles: Floats) -> ChannelNoise:
@@ -86,7 +87,7 @@ def assemble(
         for pairs in (pool.pairs, survey.predicted.pairs):
             rows, owners = record.table(np.asarray(pairs), series)
             if rows.size:
-                fused[series] = fuse(rows, owners, options.as_published)
+                fused[series] = fuse(rows, owners, options)
                 break
     every = _units(survey, images)
     noise = []
@@ -111,15 +112,17 @@ def assemble(
 
 
 def _units(survey: Survey, images: Sequence[Image]) -> list[_Units]:
-    every = []
+    every, pool = [], survey.best
     for image in images:
         for index, name in enumerate(image.channels):
             if (name, NOISE) in survey.record.series:
                 tally = survey.channels[name]
                 axis = survey.channels[tally.axis].plane
-                black, white = (it and it[index] for it in (image.black_level, image.white_level))
+                black, white = (it[index] if it else None for it in (image.black_level, image.white_level))
                 units = tally.plane.scale, axis.scale, axis.offset
-                every.append(_Units(name, tally.axis, *units, black, white))
+                doubtful = max(pool.coloured[name], pool.traits["poor-match"]) / len(pool.pairs)
+                error = _WIDE_SHARED_ERROR if doubtful >= 0.5 else _SHARED_ERROR
+                every.append(_Units(name, tally.axis, *units, black, white, error))
     return every
 
 

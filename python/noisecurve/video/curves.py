@@ -1,6 +1,7 @@
 """The variance in the chosen blocks of each bin, and how much of the picture is left in it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from noisecurve.video.selection import Selection, rough_energy
 _MOST_RESIDUE = 0.4
 # Of moving fine texture, about this share may be aliased without any sign of it.
 _HIDDEN_ALIASING = 0.01
+# Processed noise depends on colour and place too, so bins scatter by this much beyond sampling.
+_PATCHINESS = 0.1
 _FLAT_SHARE = 0.15
 _SIGNIFICANT = 3.0
 # Frames that share less of their fine texture than this cannot tell it from noise.
@@ -52,7 +55,9 @@ def correlated_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float
     common = np.median(blocks.change[selection.members], axis=1, keepdims=True)
     energy[selection.members] += (blocks.change[selection.members] - common) ** 2
     residue = selection.mean(flattest_and_residue(blocks, selection.members)[1])
-    return _judged(_curve(blocks, selection, energy / 2, area), residue)
+    curve = _curve(blocks, selection, energy / 2, area)
+    stderr = np.hypot(curve.stderr, _PATCHINESS * curve.variance)
+    return _judged(replace(curve, stderr=stderr), residue)
 
 
 def flattest_and_residue(blocks: Blocks, members: Array) -> tuple[Array, Array]:

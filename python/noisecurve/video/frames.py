@@ -180,7 +180,7 @@ def _is_smooth(values: Array) -> bool:
     rows = values[:: max(len(values) // _SAMPLE_ROWS, 1) | 1]
     equal = rows[:, 1:] == rows[:, :-1]
     after_step = ~equal[:, :-1]
-    return np.count_nonzero(after_step & equal[:, 1:]) > _SMOOTH * np.count_nonzero(after_step)
+    return bool((after_step & equal[:, 1:]).sum() > _SMOOTH * after_step.sum())
 
 
 def _with_luminance(channel: Channel, luminance: Channel | None) -> Channel | None:

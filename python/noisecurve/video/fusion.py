@@ -8,14 +8,16 @@ import numpy as np
 from noisecurve._types import Array, Floats
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
+from noisecurve.video.options import Options
 from noisecurve.video.record import to_curve
 from noisecurve.video.robust import MAD_TO_SIGMA, MEDIAN_ERROR, deviation, middle
 
 # Neighbouring pairs share a frame, which raises the variance of their mean by half.
 _SHARED_FRAMES = 1.5
+_MOST_LEVELS = 16
 
 
-def fuse(rows: Array, owners: Array, by_rank: bool) -> Curve:
+def fuse(rows: Array, owners: Array, options: Options) -> Curve:
     """At each of a set of intensities, the median of the pairs' interpolated curves.
 
     The paper takes the median intensity of each rank of bin. Otherwise the bins of all pairs are
@@ -24,12 +26,11 @@ def fuse(rows: Array, owners: Array, by_rank: bool) -> Curve:
     counts = np.bincount(owners)
     if (pairs := np.count_nonzero(counts)) == 1:
         return to_curve(rows)
-    if by_rank and counts.max() * pairs == rows.size:
+    if options.as_published and counts.max() * pairs == rows.size:
         groups = list(np.arange(rows.size).reshape(pairs, -1).T)
     else:
-        groups = np.array_split(
-            np.argsort(rows["intensity"], kind="stable"), _bin_count(rows, counts)
-        )
+        bins = int(counts.max()) if options.bins else _bin_count(rows, counts)
+        groups = np.array_split(np.argsort(rows["intensity"], kind="stable"), bins)
     usable = rows["reason"] == 0
     # A bin takes the reason that most pairs give it, unless that would leave none usable.
     reasons = np.array([np.bincount(rows["reason"][group]).argmax() for group in groups])
@@ -82,7 +83,7 @@ def _bin_count(rows: Array, counts: Array) -> int:
     """As many as a pair has; more if the pairs are flat fields at many levels."""
     sigma = math.sqrt(max(middle(rows["variance"]), 1e-30))
     levels = 1 + np.count_nonzero(np.diff(np.sort(rows["intensity"])) > sigma)
-    return int(counts.max()) if counts.max() > 2 else max(int(counts.max()), min(levels, 16))
+    return max(int(counts.max()), min(int(levels), _MOST_LEVELS))
 
 
 def _interpolated(rows: Array, owners: Array, at: Array) -> Floats:

@@ -84,4 +84,5 @@ def parse(given: Mapping[str, Any]) -> Options:
         if "block_size" not in values:
             raise InputError("threshold depends on the block's size: give block_size too")
         _checks.integer("threshold", values["threshold"], 2, 2 * values["block_size"] - 3)
-    return Options(**values | {"fixed_pattern": bool(values.get("fixed_pattern"))})
+    values["fixed_pattern"] = bool(values.get("fixed_pattern"))
+    return Options(**values)

@@ -26,7 +26,7 @@ NOISE, SPATIAL, TEMPORAL = "noise", "spatial", "temporal"
 # Dropping the blocks that touch a clipping level cuts off the noise's tail: by 0.3% at this many
 # deviations.
 _TRUNCATION_MARGIN = 3.5
-# The share of picture in the difference that is worth a warning, for white noise and for correlated.
+# The share of picture in the difference that is worth a warning: white noise, then correlated.
 # A codec's own errors go with texture too, and are noise.
 _POOR_MATCH = (0.1, 0.25)
 _FLICKER = 0.01

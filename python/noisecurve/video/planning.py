@@ -52,7 +52,7 @@ def make_plan(pair: GroupPair) -> Plan | None:
     flicker = max(_note_flicker(pair, name, blocks) for name, blocks in rough.items())
     if any(pair.gains.values()):
         rough = {name: pair.blocks(name, sample, size, size, align=True) for name in pair.names}
-    copied = max(float(blocks.copied.mean()) for blocks in rough.values())
+    copied = _copied_share(rough[pair.names[0]], pair.reference.channels[pair.names[0]].plane.step)
     judged = [blocks for blocks in rough.values() if np.count_nonzero(blocks.usable) > 8]
     from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
     correlated = not from_mosaic and any(map(_is_correlated, judged))
@@ -87,6 +87,11 @@ def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:
     stored = level.astype(np.float64) + channel.plane.offset * channel.plane.scale
     light = np.sqrt(np.mean(stored**2) + middle(blocks.high[blocks.usable]))
     return float(np.sqrt(np.mean((flicker.gain * level + flicker.offset) ** 2)) / light)
+
+
+def _copied_share(blocks: Blocks, step: float) -> float:
+    """Flat blocks repeat by chance once rounding has taken their noise."""
+    return float((blocks.copied & (blocks.texture > step**2)).mean())
 
 
 def _is_correlated(blocks: Blocks) -> bool:

@@ -21,7 +21,7 @@ _OWN_WEIGHT = 0.7
 # Blocks are quiet up to this many standard deviations of the low band above the noise.
 _QUIET_DEVIATIONS = 1.5
 # A block this many times off the rough variance is a stray: an overlay, or a fine moving pattern.
-_STRAY = 3.0
+_STRAY, _PATCHY_STRAY = 3.0, 6.0
 _NEAR_THE_QUIETEST = 1.35
 _TEXTURE_WEIGHT = 0.05
 
@@ -67,11 +67,14 @@ def quiet_at_low_frequencies(blocks: Blocks, members: Array, threads: int) -> Se
 
 def quiet_around(blocks: Blocks, members: Array, threads: int) -> Selection:
     """For noise that is measured at every frequency: flat blocks with quiet neighbours."""
-    expected = rough_energy(blocks, members, blocks.texture + blocks.low, blocks.low)
+    around = _surroundings(blocks, blocks.low, threads)
+    expected = rough_energy(blocks, members, around + _TEXTURE_WEIGHT * blocks.texture, around)
     own = blocks.low / expected
     score = _surroundings(blocks, own, threads) + _TEXTURE_WEIGHT * blocks.texture / expected
     limit = _NEAR_THE_QUIETEST * middle(score[members], _LEAST_SHARE)
-    return _select(members, score, own, expected, 2 * _LEAST_SHARE, limit)
+    # Compression makes noise patchy, so only a block far above its neighbours is a stray.
+    stray = np.maximum(blocks.low / np.maximum(around, expected) * _STRAY / _PATCHY_STRAY, 1)
+    return _select(members, score, stray, expected, 2 * _LEAST_SHARE, limit)
 
 
 def flattest(blocks: Blocks, members: Array, threads: int) -> Selection:

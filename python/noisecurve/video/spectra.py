@@ -63,7 +63,7 @@ def channel_correlation(
         coefficients = _core.difference_dct(blocks.pairs.take(chosen), blocks.transform, threads)
         coefficients[:, 0, 0] -= coefficients[:, 0, 0].mean()
         rows.append(coefficients[:, sums > threshold].ravel())
-    return np.corrcoef(rows)
+    return np.asarray(np.corrcoef(rows))
 
 
 def _spectrum(
