@@ -101,11 +101,12 @@ class Transformer {
     const Index size = tables_.size, pitch = tables_.pitch, margin = margin_;
     const float flicker = options_.flicker;
     float* difference = difference_.data();
+    const float* weights = tables_.pixel_weights.data();
     Ints lanes;
     for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
-    Floats total{}, change{}, least = broadcast(INFINITY), most = -least;
+    Floats total{}, weighted{}, change{}, least = broadcast(INFINITY), most = -least;
     for (Index x = 0; x < pitch; x += kLanes) {
-      Floats column{}, column_change{}, column_least = least, column_most = most;
+      Floats column{}, column_weighted{}, column_change{}, column_least = least, column_most = most;
       for (Index y = 0; y < size; ++y) {
         const Floats first = load(a.pixels + (y + margin) * a.pitch + x + margin);
         const Floats second = load(b.pixels + (y + margin) * b.pitch + x + margin);
@@ -113,16 +114,19 @@ class Transformer {
         const Floats rest = first - second - flicker * mean;
         store(difference + y * pitch + x, rest);
         column += mean;
+        if (margin) column_weighted += load(weights + y * pitch + x) * mean;
         column_change += rest;
         column_least = min(min(first, second), column_least);
         column_most = max(max(first, second), column_most);
       }
       const Ints inside = lanes < static_cast<int>(size - x);
       total += inside ? column : Floats{};
+      weighted += inside ? column_weighted : Floats{};
       change += inside ? column_change : Floats{};
       least = inside ? column_least : least;
       most = inside ? column_most : most;
     }
+    figures[kFineLevel] = sum(weighted);
     figures[kDarkest] = least_lane(least);
     figures[kBrightest] = -least_lane(-most);
     figures[kMeanChange] = sum(change) / static_cast<float>(size * size);
@@ -139,7 +143,6 @@ class Transformer {
               0.5f * (load(a.pixels + y * a.pitch + x) + load(b.pixels + y * b.pitch + x)));
       }
     }
-    Floats level{};
     const auto derivative = [](const float* at, Index step) {
       return kNearWeight * (load(at + step) - load(at - step)) +
              kFarWeight * (load(at + 2 * step) - load(at - 2 * step));
@@ -149,17 +152,14 @@ class Transformer {
         const float* at = mean + (y + kAlignMargin) * wide + x + kAlignMargin;
         store(across + y * pitch + x, derivative(at, 1));
         store(down + y * pitch + x, derivative(at, wide));
-        const Floats weight = load(&tables_.pixel_weights[y * pitch + x]);
-        level += weight > 0 ? weight * load(at) : Floats{};
       }
     }
-    figures[kFineLevel] = sum(level);
   }
 
   // Adds `weight` times the block, sampled so many steps across and down, to the difference.
   void add_shifted(Patch patch, Eigen::Vector2i steps, float weight) {
     const Index size = tables_.size, pitch = tables_.pitch, side = side_;
-    const Taps across = tables_.shift_taps(steps[0]), down = tables_.shift_taps(steps[1]);
+    const Taps across = tables_.shift(steps[0]).taps, down = tables_.shift(steps[1]).taps;
     const auto filter = [](const Taps& taps, const float* first, Index step) {
       Floats total{};
       for (int k = 0; k < kTaps; ++k) total += taps[k] * load(first + k * step);
@@ -219,11 +219,11 @@ class Transformer {
 
     const Eigen::Vector2f projected = projection();
     Eigen::Vector2f shift = inverse * projected;
+    figures[kShift] = shift.squaredNorm();
     Eigen::Vector2i steps = Eigen::Vector2i::Zero();
     const float noise = energy - shift.dot(projected) / tables_.fitted_count;
     const float missed = figures[kFineTexture] + kMissedTexture * figures[kTexture];
-    if (shift.squaredNorm() * (missed - noise) > kWorthShifting * noise &&
-        shift.squaredNorm() < 4) {
+    if (figures[kShift] * (missed - noise) > kWorthShifting * noise && figures[kShift] < 4) {
       steps = (kShiftSteps * shift.array().max(-1.0f).min(1.0f)).round().cast<int>();
       std::fill(difference_.begin(), difference_.end(), 0.0f);
       add_shifted(reference_, -steps, 1 - options_.flicker / 2);
@@ -234,13 +234,12 @@ class Transformer {
     take_off(shift, inverse, steps);
   }
 
-  // The noise in the mean of two frames is independent of that in their difference, and has a
-  // quarter of its variance. Hence the effect of aligning on noise is known, and can be undone.
+  // Subtracts `shift` times the gradient. All that aligning does to the frames is linear, so its
+  // effect on each frequency of the noise is known, and is divided out of the energies.
   void take_off(Eigen::Vector2f shift, const Eigen::Matrix2f inverse, Eigen::Vector2i steps) {
     const Index size = tables_.size, pitch = tables_.pitch;
     const float *fitted = tables_.fitted.data(), *across = across_.data(), *down = down_.data();
-    const float *gain_across = tables_.shift_gain(steps[0]),
-                *gain_down = tables_.shift_gain(steps[1]);
+    const Shift &sideways = tables_.shift(steps[0]), &upwards = tables_.shift(steps[1]);
     const float* leaked = tables_.derivative_gain.data();
     float *difference = difference_.data(), *energies = energies_.data();
     const Eigen::Vector2f leak = shift.array().square() / 4;
@@ -251,8 +250,10 @@ class Transformer {
         const Floats leverage =
             load(fitted + at) *
             (x * (inverse(0, 0) * x + 2 * inverse(0, 1) * y) + inverse(1, 1) * y * y);
-        const Floats gain =
-            gain_down[i] * load(gain_across + j) + leak[0] * load(leaked + j) + leak[1] * leaked[i];
+        const Floats gain = upwards.gain[i] * load(&sideways.gain[j]) + leak[0] * load(leaked + j) +
+                            leak[1] * leaked[i] +
+                            shift[0] * upwards.with_line[i] * load(&sideways.with_derivative[j]) +
+                            shift[1] * upwards.with_derivative[i] * load(&sideways.with_line[j]);
         store(difference + at, rest);
         store(energies + at, rest * rest / (gain * max(1 - leverage, broadcast(kLeastKept))));
       }

@@ -30,6 +30,7 @@ enum DifferenceFigure {
   // White noise alone gives each as much as it gives a frequency of the difference.
   kTexture,
   kFineTexture,
+  kShift,  // when aligning, the square of the shift found
   // When aligning, the mean as the frequencies beyond see it: they weigh a block's edges less.
   kFineLevel,
   kFigureCount

@@ -71,6 +71,13 @@ inline Taps interpolator(double shift) {
   return taps;
 }
 
+// An interpolator, and what it does to each frequency along a line of unit noise: its variance,
+// and its covariance with the line as it was and with that line's derivative.
+struct Shift {
+  Taps taps;
+  Buffer<float> gain, with_line, with_derivative;
+};
+
 // Matrices have `pitch` floats to a row, padded with zeros.
 class Tables {
  public:
@@ -93,8 +100,7 @@ class Tables {
         transposed(matrix()),
         fitted(matrix()),
         beyond(matrix()),
-        pixel_weights(matrix()),
-        derivative_gain(pitch) {
+        pixel_weights(matrix()) {
     const std::vector<float> waves = dct_basis(options.size);
     for (Index i = 0; i < size; ++i) {
       for (Index x = 0; x < size; ++x) {
@@ -108,8 +114,7 @@ class Tables {
   Buffer<float> matrix() const { return Buffer<float>(area + 2 * kTileRows * pitch); }
 
   // For `step` from -kShiftSteps to kShiftSteps.
-  const Taps& shift_taps(int step) const { return shift_taps_[step + kShiftSteps]; }
-  const float* shift_gain(int step) const { return &shift_gains_[(step + kShiftSteps) * pitch]; }
+  const Shift& shift(int step) const { return shifts_[step + kShiftSteps]; }
 
  private:
   void prepare_alignment(int threshold) {
@@ -120,18 +125,23 @@ class Tables {
         overlaps(i, lag) = wave.head(size - lag).dot(wave.tail(size - lag));
       }
     }
-    const auto find_gain = [&](const Taps& taps, float* gain) {
-      Eigen::Map<Eigen::VectorXf> total(gain, size);
-      total.setZero();
+    const auto covariance = [&](const Taps& a, const Taps& b) {
+      Buffer<float> result(pitch);
+      Eigen::Map<Eigen::VectorXf> total(result.data(), size);
       for (int k = 0; k < kTaps; ++k) {
-        for (int m = 0; m < kTaps; ++m) total += taps[k] * taps[m] * overlaps.col(std::abs(k - m));
+        for (int m = 0; m < kTaps; ++m) total += a[k] * b[m] * overlaps.col(std::abs(k - m));
       }
+      return result;
     };
-    find_gain({-kFarWeight, -kNearWeight, 0, kNearWeight, kFarWeight}, derivative_gain.data());
-    shift_gains_.assign((2 * kShiftSteps + 1) * pitch, 1.0f);
+    static_assert(kTaps == 9);
+    const Taps identity{0, 0, 0, 0, 1};
+    const Taps derivative{0, 0, -kFarWeight, -kNearWeight, 0, kNearWeight, kFarWeight};
+    derivative_gain = covariance(derivative, derivative);
     for (int step = -kShiftSteps; step <= kShiftSteps; ++step) {
-      shift_taps_.push_back(interpolator(0.5 * step / kShiftSteps));
-      find_gain(shift_taps_.back(), &shift_gains_[(step + kShiftSteps) * pitch]);
+      const Taps taps = interpolator(0.5 * step / kShiftSteps);
+      shifts_.push_back(
+          {taps, covariance(taps, taps), covariance(taps, identity), covariance(taps, derivative)});
+      std::fill(shifts_.back().gain.begin() + size, shifts_.back().gain.end(), 1.0f);
     }
     for (Index i = 0; i < size; ++i) {
       for (Index j = 0, at = i * pitch; j < size; ++j, ++at) {
@@ -157,8 +167,7 @@ class Tables {
     for (float& weight : pixel_weights) weight /= count;
   }
 
-  std::vector<Taps> shift_taps_;
-  Buffer<float> shift_gains_;
+  std::vector<Shift> shifts_;
 };
 
 }  // namespace noisecurve::difference

@@ -90,7 +90,7 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
         energies += [
             matching.difference_dct(reference, moving, position, offset, size, factor) ** 2
         ]
-        np.testing.assert_allclose(found[7:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
+        np.testing.assert_allclose(found[8:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
     spectra = _core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
     np.testing.assert_allclose(spectra[0], np.mean(energies, axis=0), rtol=1e-3, atol=0.05)
     cost = matching.ring_cost(reference, moving, (5, 3), (-2, 2), size, 2, power=1)
@@ -111,6 +111,17 @@ def test_aligning_removes_a_shift_and_keeps_the_noise(simd_level, rng, contrast)
     assert aligned[:8, :8].mean() == pytest.approx(2, rel=0.04)
     assert aligned[8:, 8:].mean() == pytest.approx(2, rel=0.04)
     assert (plain[:8, :8].mean() > 10) == (contrast > 0)
+
+
+def test_interpolating_keeps_the_noise(simd_level, rng):
+    scene = 200 * ndimage.gaussian_filter(rng.normal(size=(800, 800)), 2.2)
+    frames = np.array([scene[:-2:2, :-2:2], scene[1:-1:2, 1:-1:2]])
+    reference, moving = (frames + rng.normal(0, 5, frames.shape)).astype("f4")
+    positions = grid_positions((24, 24), 4, 16).reshape(-1, 2)
+    pairs, bounds = BlockPairs(reference, moving, positions, 0 * positions), np.array([0, 576])
+    spectrum = _core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
+    is_high = np.add.outer(range(16), range(16)) > 16
+    assert spectrum[is_high].mean() == pytest.approx(50, rel=0.015)
 
 
 def test_results_do_not_depend_on_threads():

@@ -58,7 +58,7 @@ class VideoFile:
                 yield from_picture(picture, metadata, Coding.ALONE if self._lossless else coding)
 
     def _pictures(self) -> Iterator[Any]:
-        stream, packets, damaged, last_time = self._stream, 0, 0, 0
+        stream, packets, damaged, last_time, read_to = self._stream, 0, 0, 0, 0
         try:
             for packet in self._container.demux(stream):
                 if packets == 0:
@@ -66,6 +66,8 @@ class VideoFile:
                     self._lossless |= bool(_LOSSLESS_SETTINGS.search(header))
                 packets += packet.size > 0
                 last_time = max(last_time, packet.pts or packet.dts or 0)
+                if packet.size and packet.pos is not None:
+                    read_to = packet.pos + packet.size
                 if packet.is_corrupt:
                     damaged += 1
                     continue
@@ -85,8 +87,13 @@ class VideoFile:
         if self.count and reached < (self.count if stream.frames else 0.95 * self.count - 1):
             problem = f"the file is truncated: it has {packets} of its {self.count} frames"
             raise InputError(f"{self._path}: {problem}")
+        # This format states no length, and its reader drops a partial frame in silence.
+        if self._container.format.name == "yuv4mpegpipe":
+            damaged += self._request.file_size - read_to > len("FRAME\n")
         if damaged:
-            problem = f"the file is truncated or damaged: {damaged} frames could not be decoded"
+            problem = (
+                f"the file is truncated or damaged: {damaged} of its frames could not be decoded"
+            )
             raise InputError(f"{self._path}: {problem}")
 
     def _frames_in_duration(self) -> int | None:

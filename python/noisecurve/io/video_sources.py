@@ -11,7 +11,7 @@ import numpy as np
 from noisecurve import _checks, sources
 from noisecurve.errors import InputError
 from noisecurve.image import Image
-from noisecurve.io.formats import sniff
+from noisecurve.io.formats import is_video, sniff
 from noisecurve.io.listing import image_paths
 from noisecurve.io.video import VideoFile
 from noisecurve.io.video_frame import Frame, from_picture, is_decoded_picture
@@ -36,9 +36,12 @@ class Clip:
 def open_clip(source: Any, start: int, channel_axis: int | None, alpha: bool, threads: int) -> Clip:
     if sources.is_path(source):
         source = image_paths(source)
-        if len(source) == 1 and sniff(source[0]) in ("video", None):
-            video = VideoFile(os.fspath(source[0]))
-            return Clip(_from_file(video.frames(threads), start), video.count)
+    is_one_file = (
+        isinstance(source, list | tuple) and len(source) == 1 and sources.is_path(source[0])
+    )
+    if is_one_file and sniff(source[0]) in ("video", None):
+        video = VideoFile(os.fspath(source[0]))
+        return Clip(_from_file(video.frames(threads), start), video.count)
     if isinstance(source, Image):
         source = [source]
     elif hasattr(source, "shape") or (
@@ -74,6 +77,10 @@ def _items(
 ) -> Generator[Frame, None, None]:
     for item in items:
         is_file = sources.is_path(item)
+        if is_file and is_video(item):
+            raise InputError(
+                f"{item}: a clip is one video file or several images, not a mix or a list of videos"
+            )
         if skip and (not is_file or sniff(item) in _SINGLE_IMAGES):
             skip -= 1
         elif is_decoded_picture(item):

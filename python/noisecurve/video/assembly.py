@@ -118,26 +118,28 @@ def _units(survey: Survey, images: Sequence[Image]) -> list[_Units]:
             if (name, NOISE) in survey.record.series:
                 tally = survey.channels[name]
                 axis = survey.channels[tally.axis].plane
-                black, white = (it[index] if it else None for it in (image.black_level, image.white_level))
+                black, white = (
+                    it[index] if it else None for it in (image.black_level, image.white_level)
+                )
                 units = tally.plane.scale, axis.scale, axis.offset
-                doubtful = max(pool.coloured[name], pool.traits["poor-match"]) / len(pool.pairs)
-                error = _WIDE_SHARED_ERROR if doubtful >= 0.5 else _SHARED_ERROR
+                doubtful = pool.is_coloured(name) or 2 * pool.traits["poor-match"] >= pool.measured
+                error = _WIDE_SHARED_ERROR if doubtful else _SHARED_ERROR
                 every.append(_Units(name, tally.axis, *units, black, white, error))
     return every
 
 
 def _spectra(survey: Survey, name: str) -> tuple[Spectrum, ...]:
     pool = survey.best
-    if 2 * pool.coloured[name] < len(pool.pairs):
+    if not pool.is_coloured(name):
         return ()
-    measured = [pair.spectra[name] for pair in pool.in_full if pair.spectra.get(name)]
+    measured = [pair.spectra[name] for pair in pool.in_full.values() if pair.spectra.get(name)]
     return fuse_spectra(measured) if measured else _UNMEASURED
 
 
 def _correlations(survey: Survey, channels: int) -> list[Floats]:
     means = []
     for scale in range(MOST_SCALES):
-        at_scale = (pair.correlations[scale : scale + 1] for pair in survey.best.in_full)
+        at_scale = (pair.correlations[scale : scale + 1] for pair in survey.best.in_full.values())
         matrices = [it[0] for it in at_scale if it and len(it[0]) == channels]
         if not matrices:
             break

@@ -26,8 +26,9 @@ class Figure(enum.IntEnum):
     BRIGHTEST = 3
     TEXTURE = 4
     FINE_TEXTURE = 5
-    FINE_LEVEL = 6
-    BANDS = 7
+    SHIFT = 6
+    FINE_LEVEL = 7
+    BANDS = 8
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Blocks:
     texture, fine_texture : the energy of the gradient of both blocks' mean, in those two bands. The
         difference's noise is independent of it. Noise alone makes them about `low` and `high`.
         Zero unless the transform aligns.
+    shift : the square of what aligning moved it by.
     usable : matched, complete, and neither clipped nor copied.
     copied : the same in both frames.
     """
@@ -58,6 +60,7 @@ class Blocks:
     high: Array
     texture: Array
     fine_texture: Array
+    shift: Array
     usable: Mask
     copied: Mask
 
@@ -85,13 +88,12 @@ def measure_blocks(
 ) -> Blocks:
     pairs = matches.between(reference.pixels, moving.pixels)
     figures = _core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
-    intensity, (low, high) = figures[Figure.LEVEL], figures[Figure.BANDS :]
-    high_intensity = figures[Figure.FINE_LEVEL] if transform.align else intensity
+    levels, (low, high) = figures, figures[Figure.BANDS :]
     if reference.luminance and moving.luminance:
         axis = matches.between(reference.luminance.pixels, moving.luminance.pixels)
-        high_intensity = intensity = levels_of(axis, transform.size, threads, transform.factor)[
-            Figure.LEVEL
-        ]
+        levels = levels_of(axis, transform, threads)
+    intensity = levels[Figure.LEVEL]
+    high_intensity = levels[Figure.FINE_LEVEL] if transform.align else intensity
     complete = matches.found & np.isfinite(low) & np.isfinite(intensity)
     copied = complete & (low == 0) & (figures[Figure.CHANGE] == 0)
     white = min(reference.plane.clip_high, moving.plane.clip_high)
@@ -115,6 +117,7 @@ def measure_blocks(
         high=high,
         texture=figures[Figure.TEXTURE],
         fine_texture=figures[Figure.FINE_TEXTURE],
+        shift=figures[Figure.SHIFT],
         usable=usable,
         copied=copied,
     )
@@ -130,10 +133,10 @@ def _widened(marked: Mask, reach: int) -> Mask:
     return marked
 
 
-def levels_of(pairs: BlockPairs, size: int, threads: int, factor: int = 1) -> Array:
-    """The figures that need no transform."""
-    no_bands = np.empty((0, size, size), np.float32)
-    return _core.difference_bands(pairs, Transform(size, factor), no_bands, threads)
+def levels_of(pairs: BlockPairs, transform: Transform, threads: int) -> Array:
+    """The figures that need no DCT."""
+    no_bands = np.empty((0, transform.size, transform.size), np.float32)
+    return _core.difference_bands(pairs, transform, no_bands, threads)
 
 
 @functools.cache

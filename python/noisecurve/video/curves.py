@@ -42,8 +42,12 @@ def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
     curve = _curve(blocks, selection, noise / 2, blocks.high_count)
     # Low frequencies hold several times more of the picture than the ones measured.
     residue = 1 - 2 * curve.variance / np.maximum(measured, (measured + low) / 2 + 1e-30)
-    if blocks.matches.offsets.any(axis=1).mean() > 0.5:
-        residue += _HIDDEN_ALIASING * (selection.mean(blocks.fine_texture) / (measured + 1e-30) - 1)
+    # Texture that is alike everywhere shows no slope. Its aliasing is worst at half a pixel, and
+    # makes the high frequencies the stronger.
+    measured = np.maximum(measured, 1e-30)
+    texture = np.maximum(selection.mean(blocks.fine_texture) / measured - 1, 0)
+    hidden = _HIDDEN_ALIASING * texture + np.minimum(texture, 1) * np.maximum(1 - low / measured, 0)
+    residue += hidden * selection.mean(np.minimum(4 * blocks.shift, 1))
     return _judged(curve, np.where(believed, residue, 1))
 
 
@@ -97,16 +101,22 @@ def _judged(curve: Curve, residue: Floats) -> tuple[Curve, float]:
 
 
 def _surviving_texture(blocks: Blocks, selection: Selection) -> float:
-    """The slope of the high band against fine texture, from the flattest third to the roughest."""
+    """The slope of the high band against fine texture, from the flattest third to the roughest.
+
+    The thirds go by the coarser texture: aligning mixes the noise of the other two.
+    """
     if not blocks.transform.align or np.count_nonzero(selection.kept) < 12:
         return 0.0
-    texture, high = (
-        (relative[selection.members] - selection.mean(relative)[:, None])[selection.kept]
-        for relative in (band / selection.expected for band in (blocks.fine_texture, blocks.high))
-    )
-    order, third = np.argsort(texture), texture.size // 3
-    span, rise = (it[order[-third:]].mean() - it[order[:third]].mean() for it in (texture, high))
-    error = high.std() * math.sqrt(2 * blocks.overlap / third)
-    if rise <= _SIGNIFICANT * error or span <= 0:
-        return 0.0
-    return min(float(rise / span), _MOST_SURVIVING)
+
+    def within_bins(band: Array) -> Array:
+        relative = band / selection.expected
+        return (relative[selection.members] - selection.mean(relative)[:, None])[selection.kept]
+
+    order = np.argsort(within_bins(blocks.texture))
+    third = order.size // 3
+    rises = []
+    for values in map(within_bins, (blocks.high, blocks.fine_texture)):
+        rises.append(float(values[order[-third:]].mean() - values[order[:third]].mean()))
+        if rises[-1] <= _SIGNIFICANT * values.std() * math.sqrt(2 * blocks.overlap / third):
+            return 0.0
+    return min(rises[0] / rises[1], _MOST_SURVIVING)

@@ -75,12 +75,10 @@ def clip_doubts(
         yield _inter_coded(survey)
     pool = survey.best
     for code, (share, message) in _TRAITS.items():
-        if pool.traits[code] >= share * len(pool.pairs):
+        if pool.traits[code] >= share * pool.measured:
             if code == "flicker" and not options.as_published:
                 message += "; its gain and offset were taken out"
-            yield NoiseWarning(
-                code, f"in {pool.traits[code]} of {len(pool.pairs)} pairs, {message}"
-            )
+            yield NoiseWarning(code, f"in {pool.traits[code]} of {pool.measured} pairs, {message}")
     yield from _channel_doubts(survey, names, fused)
 
 

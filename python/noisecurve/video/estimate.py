@@ -93,6 +93,7 @@ def estimate_video(
         doubts.append(NoiseWarning("truncated", message))
     if not survey.record:
         raise nothing_measured(survey, start, preparer.blank_cause)
+    survey.drop_near_duplicates()
     model = assemble(survey, preparer.images, options, doubts)
     emit(model.warnings)
     return model

@@ -86,7 +86,7 @@ def _differ_by_more_than_noise(reference: Array, moving: Array, threads: int) ->
     grid = tuple(side // _MEAN_SIDE for side in reference.shape)
     positions = grid_positions(grid, 0, _MEAN_SIDE).reshape(-1, 2)
     pairs = BlockPairs(reference, moving, positions, np.zeros_like(positions))
-    of_means = levels_of(pairs, _MEAN_SIDE, threads)[Figure.CHANGE]
+    of_means = levels_of(pairs, Transform(_MEAN_SIDE), threads)[Figure.CHANGE]
     of_pixels = reference[::5, ::5] - moving[::5, ::5]
     of_means, of_pixels = of_means[np.isfinite(of_means)], of_pixels[np.isfinite(of_pixels)]
     return of_means.size > 8 and deviation(of_means) > _KEPT_BY_PICTURES * deviation(of_pixels)

@@ -17,6 +17,7 @@ _SMALL_BLOCK, _BLOCK = 8, 16
 _SMALL_FRAME = 96
 _ROUGH_BLOCKS, _MANY_BLOCKS = 500, 6000
 _ROUGH_BINS = 4
+_FLAT = 1.5  # the most fine texture, over the noise, of a flat block
 # Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
 _COLOURED = 0.1
 # The picture's part is taken at this many times its estimate.
@@ -105,8 +106,11 @@ def _is_correlated(blocks: Blocks) -> bool:
     limit = 1 + _COLOURED + 4 * spread * math.sqrt(blocks.overlap / flattest.size)
     # The noise's own ratio is no higher than the least that some blocks reach, plus chance.
     most = middle(ratios[members], 0.023) * math.exp(2 * spread)
-    if ratio < 1 / limit or most > _CLEARLY_COLOURED:
+    if most > _CLEARLY_COLOURED:
         return True
+    if ratio < 1 / limit:
+        # Sharpened noise, unless there is fine texture whose aliasing it may be.
+        return middle(blocks.fine_texture[flattest]) < _FLAT * middle(blocks.high[flattest])
     if most < _MAYBE_WHITE and middle(ratios[members]) > _MISMATCHED * ratio:
         return False
     allowed = most > limit or ratio > _MAYBE_WHITE

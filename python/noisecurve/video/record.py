@@ -10,6 +10,7 @@ from noisecurve._types import Array
 from noisecurve.model.curve import CLIPPED, OUTLIER, TEXTURE, USABLE, Curve
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.video.pair import PairNoise, Series
+from noisecurve.video.robust import middle
 
 REASONS = (USABLE, CLIPPED, TEXTURE, OUTLIER)
 _BIN = np.dtype(
@@ -32,6 +33,8 @@ _PAIR = np.dtype(
         ("search", "i2"),
         ("motion", "i2", 2),
         ("correlated", "?"),
+        ("level", "f4"),
+        ("well_matched", "?"),
     ]
 )
 DETAILS = ("frames", "block_size", "stride", "search", "motion", "correlated")
@@ -63,7 +66,9 @@ class Record:
             self._bins += rows.tobytes()
         search, end = noise.plans[0].search, len(self._bins) // _BIN.itemsize
         settings = search.size, search.stride, search.reach, search.centre, bool(noise.coloured)
-        self._pairs += np.array((first, end, frames, *settings), _PAIR).tobytes()
+        level = middle(next(iter(noise.curves.values())).variance)
+        header = first, end, frames, *settings, level, "poor-match" not in noise.traits
+        self._pairs += np.array(header, _PAIR).tobytes()
 
     def bins(self, pair: int, series: Series) -> Array:
         header = self.pairs[pair]

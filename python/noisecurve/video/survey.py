@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from noisecurve._types import Floats
 from noisecurve.estimators.screening import ScreenedPlane
@@ -24,16 +25,24 @@ CUT, DUPLICATE, BLANK, UNMEASURABLE = (
 )
 # Spectra change slowly, so this many pairs in each doubling of the clip's length measure them.
 _IN_FULL_PER_OCTAVE = 4
+_LONGEST_REPEAT, _REPEAT_FAINTNESS = 5, 6.0
 
 
 @dataclass
 class Pool:
-    """Pairs that are fused together: their numbers in the record, and a few of them whole."""
+    """Pairs that are fused together: their numbers in the record, and a few of them whole.
+
+    `traits` counts warning codes over all `measured` pairs, even those taken out again.
+    """
 
     pairs: "array[int]" = field(default_factory=lambda: array("q"))
-    in_full: list[PairNoise] = field(default_factory=list)
+    in_full: dict[int, PairNoise] = field(default_factory=dict)
     traits: Counter[str] = field(default_factory=Counter)
-    coloured: Counter[str] = field(default_factory=Counter)
+    measured: int = 0
+
+    def is_coloured(self, name: str) -> bool:
+        votes = [name in pair.coloured for pair in self.in_full.values()]
+        return any(votes) and 2 * sum(votes) >= len(votes)
 
     @property
     def wants_in_full(self) -> bool:
@@ -95,6 +104,30 @@ class Survey:
         if frame.coding is not Coding.BIDIRECTIONAL:
             self._anchor = frame
 
+    def drop_near_duplicates(self) -> None:
+        """Takes out of the fusion the frames that were repeated before a lossy coding.
+
+        They show as still pairs with a fraction of the noise of the pairs just before and after.
+        """
+        numbers = np.array(self.fresh.pairs, np.int64)
+        pairs = self.record.pairs[numbers]
+        sound = np.pad(pairs["level"] * pairs["well_matched"], _LONGEST_REPEAT)
+        highest = sliding_window_view(sound, _LONGEST_REPEAT).max(axis=1) / _REPEAT_FAINTNESS
+        before, after = (
+            pairs["level"] < highest[at:][: len(pairs)] for at in (0, _LONGEST_REPEAT + 1)
+        )
+        still = ~pairs["motion"].any(axis=1)
+        repeats = still & before & after
+        if repeats.any():
+            place = np.arange(len(pairs))
+            at_an_end = np.minimum(place, place[::-1]) < _LONGEST_REPEAT
+            repeats |= still & at_an_end & (before | after)
+            frames = [*self.skipped[DUPLICATE], *pairs["frames"][repeats, 1].tolist()]
+            self.skipped[DUPLICATE] = array("q", sorted(frames))
+            self.fresh.pairs = array("q", numbers[~repeats].tolist())
+            for number in numbers[repeats].tolist():
+                self.fresh.in_full.pop(number, None)
+
     def _measure(self, reference: PreparedFrame, moving: PreparedFrame) -> None:
         pool = self.fresh if moving.coding is Coding.ALONE else self.predicted
         noise = measure_pair(reference, moving, self._options, pool.wants_in_full, self._threads)
@@ -102,10 +135,10 @@ class Survey:
             self.skipped[UNMEASURABLE if noise else CUT].append(moving.index)
             return
         if pool.wants_in_full:
-            pool.in_full.append(PairNoise(spectra=noise.spectra, correlations=noise.correlations))
+            pool.in_full[len(self.record)] = replace(noise, curves={}, plans=[])
         pool.pairs.append(len(self.record))
         pool.traits.update(noise.traits)
-        pool.coloured.update(noise.coloured)
+        pool.measured += 1
         self.record.append((reference.index, moving.index), noise)
 
     def _tally(self, frame: PreparedFrame) -> None:
