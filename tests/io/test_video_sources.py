@@ -36,10 +36,9 @@ def test_yuv_stays_as_it_is_and_chroma_follows_luminance(
     assert not model.warnings
     for name, gain in (("U", 0.1), ("V", 0.3)):
         assert model.curve(name).axis == model.parts[0].curve(name).axis == "Y"
-        levels = np.array([90, 150])
-        np.testing.assert_allclose(
-            model.variance(levels * unit, channel=name), gain * levels * unit**2, rtol=0.06
-        )
+        curve = model.curve(name)
+        assert np.ptp(curve.intensity) > 20 * unit
+        np.testing.assert_allclose(curve.variance, gain * unit * curve.intensity, rtol=0.04)
 
 
 def test_yuv_takes_a_mask_and_levels(tmp_path):
