@@ -3,9 +3,9 @@
 from noisecurve import _core
 from noisecurve.estimators.pmse.bias import Search, simulated_bias
 
-PATCHES = 1000
+PATCHES = 600
 
-for size, inner in (4, 4), (8, 8), (8, 4):
+for size, inner in (4, 4), (8, 8):
     search = Search(size, inner, 14, 0.005)
     bias = simulated_bias(search, PATCHES, _core.default_threads())
     print(f"    Search{tuple(search)}: Bias({', '.join(f'{value:.4g}' for value in bias)}),")

@@ -11,13 +11,8 @@ Array<float> on_grid(const Plane& plane, int size, int stride, int threads) {
 
 Array<float> at_positions(const Plane& plane, int size, const Array<std::int64_t>& positions,
                           int threads) {
-  const auto grid = block_grid(plane, size);
-  require(positions.ndim() == 2 && positions.shape(1) == 2, "positions must have shape (N, 2)");
+  const std::int64_t* corners = checked_corners(plane, size, positions);
   const Index count = positions.shape(0);
-  const std::int64_t* corners = positions.data();
-  bool inside = true;
-  for (Index k = 0; k < 2 * count; ++k) inside &= corners[k] >= 0 && corners[k] < grid[k % 2];
-  require(inside, "every block must lie inside the plane");
   return computed<float>({count, size, size}, [&](float* out) {
     block_dct_at(plane, size, corners, count, threads, out);
   });

@@ -14,4 +14,16 @@ inline std::vector<Index> block_grid(const Plane& plane, int size, int stride = 
   return {block_count(plane.rows, size, stride), block_count(plane.cols, size, stride)};
 }
 
+inline const std::int64_t* checked_corners(const Plane& plane, int size,
+                                           const Array<std::int64_t>& positions) {
+  const auto grid = block_grid(plane, size);
+  require(positions.ndim() == 2 && positions.shape(1) == 2, "positions must have shape (N, 2)");
+  const std::int64_t* corners = positions.data();
+  bool inside = true;
+  for (Index k = 0; k < positions.size(); ++k)
+    inside &= corners[k] >= 0 && corners[k] < grid[k % 2];
+  require(inside, "every block must lie inside the plane");
+  return corners;
+}
+
 }  // namespace noisecurve::bindings

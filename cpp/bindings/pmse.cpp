@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
 #include "bindings/blocks.hpp"
 #include "kernels/low_energy.hpp"
@@ -19,6 +20,19 @@ Array<float> nearest(const Plane& plane, int size, int inner, int outer, int thr
   const PmseSearch search = checked_search(size, inner, outer);
   return computed<float>(block_grid(plane, size),
                          [&](float* out) { nearest_pmse(plane, search, threads, out); });
+}
+
+Array<float> mismatch(const Plane& plane, int size, int inner, int outer,
+                      const Array<std::int64_t>& positions, const Array<float>& distances,
+                      int threads) {
+  const PmseSearch search = checked_search(size, inner, outer);
+  const std::int64_t* corners = checked_corners(plane, size, positions);
+  const Index count = positions.shape(0);
+  require(distances.size() == count, "there must be one distance for each block");
+  const float* nearest = distances.data();
+  return computed<float>({count}, [&](float* out) {
+    pmse_mismatch(plane, search, corners, nearest, count, threads, out);
+  });
 }
 
 Array<float> means(const Plane& plane, int size, int stride, int threads) {
@@ -86,6 +100,8 @@ py::tuple smoothest(const Plane& plane, int size, int cutoff, const std::vector<
 
 const Topic topic([](py::module_& module) {
   module.def("nearest_pmse", &nearest, "plane"_a, "size"_a, "inner"_a, "outer"_a, "threads"_a);
+  module.def("pmse_mismatch", &mismatch, "plane"_a, "size"_a, "inner"_a, "outer"_a, "positions"_a,
+             "distances"_a, "threads"_a);
   module.def("block_means", &means, "plane"_a, "size"_a, "stride"_a, "threads"_a);
   module.def("best_matched_blocks", &best_matched, "plane"_a, "size"_a, "inner"_a, "outer"_a,
              "edges"_a, "share"_a, "least"_a, "threads"_a);

@@ -32,4 +32,10 @@ void nearest_pmse(const Plane& plane, const PmseSearch& search, int threads, flo
 void best_matches(const Plane& plane, const PmseSearch& search, const Label* labels, int threads,
                   LowestScores& lowest);
 
+// For blocks at these (row, column) corners and with these nearest `distances`: half the variance
+// of the pixels of each, less its match. For unrelated blocks of noise that is the noise's
+// variance.
+void pmse_mismatch(const Plane& plane, const PmseSearch& search, const std::int64_t* corners,
+                   const float* distances, Index count, int threads, float* out);
+
 }  // namespace noisecurve

@@ -43,6 +43,15 @@ def binned_mad(
 def nearest_pmse(
     plane: Plane, size: int, inner: int, outer: int, threads: int
 ) -> NDArray[np.float32]: ...
+def pmse_mismatch(
+    plane: Plane,
+    size: int,
+    inner: int,
+    outer: int,
+    positions: NDArray[np.integer],
+    distances: NDArray[np.float32],
+    threads: int,
+) -> NDArray[np.float32]: ...
 def block_means(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...
 def best_matched_blocks(
     plane: Plane,

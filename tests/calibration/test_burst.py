@@ -73,6 +73,12 @@ def test_measures_the_correlation_of_channels(rng):
     np.testing.assert_allclose(model.correlation(1), mixing @ mixing.T, atol=0.05)
 
 
+@pytest.mark.parametrize("axis", [0, 1, -3])
+def test_a_stack_may_have_its_channels_first(rng, axis):
+    frames = rng.normal(size=(3, 3, 48, 48)) * np.array([1, 2, 3])[:, None, None]
+    assert nc.calibrate(frames, channel_axis=axis).sigma(channel="B") == pytest.approx(3, rel=0.05)
+
+
 def test_every_kind_of_source_gives_one_answer(still, tmp_path):
     for index, frame in enumerate(still):
         Image.fromarray(frame).save(tmp_path / f"frame-{index + 5}.png")

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -53,8 +54,10 @@ def test_intervals_hold_the_truth_and_are_tight():
 def test_single_flats_give_the_gain(prnu):
     lights = [0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 0.9]
     frames = flats(replace(SENSOR, prnu=prnu), lights, each=1, side=512)
-    model = nc.calibrate(frames, black_level=512)
+    with pytest.warns(nc.NoiseWarning, match="uneven") if prnu else nullcontext():
+        model = nc.calibrate(frames, black_level=512)
     assert model.method == "flat"
+    assert [warning.code for warning in model.warnings] == (["fixed-pattern"] if prnu else [])
     assert figures(model)["gain"] == pytest.approx(2, rel=0.01)
     assert figures(model).get("prnu", 0) == pytest.approx(prnu, rel=0.05)
     assert model.fit(degree=2 if prnu else 1).gain == pytest.approx(2, rel=0.01)

@@ -51,9 +51,9 @@ def test_threads_do_not_change_the_result(method):
 
 
 def test_bins_of_texture_are_flagged(rng, method):
-    ramp = np.linspace(1400, 2600, 1200)[:, None] + np.zeros(400)
+    ramp = np.linspace(100, 4000, 1200)[:, None] + np.zeros(400)
     texture = ndimage.gaussian_filter(rng.normal(0, 150, ramp.shape), 0.6)
-    image = rng.normal(ramp + np.where(abs(ramp - 2000) < 180, texture, 0), np.sqrt(ramp / 2))
+    image = rng.normal(ramp + np.where(abs(ramp - 2000) < 600, texture, 0), np.sqrt(ramp / 2))
     model = nc.estimate(image, method=method)
     curve = model.curve()
     textured = curve.variance > 0.75 * curve.intensity
@@ -75,6 +75,13 @@ def test_constant_missing_and_masked_pixels_are_left_out(rng, method):
     image[300, 100] = np.nan
     mask = np.broadcast_to(abs(np.arange(400) - 130)[:, None] > 30, image.shape)
     assert nc.estimate(image, method=method, mask=mask).sigma() == pytest.approx(10, rel=0.08)
+
+
+def test_noise_below_a_step_warns(rng, method):
+    image = rng.normal(100.3, 0.3, (400, 400)).round().astype(np.uint8)
+    with pytest.warns(nc.NoiseWarning):
+        model = nc.estimate(image, method=method)
+    assert "below-quantisation" in [warning.code for warning in model.warnings]
 
 
 def test_correlated_noise_warns(rng, method):

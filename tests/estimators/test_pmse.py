@@ -74,6 +74,17 @@ def test_other_options_are_calibrated_too(rng, options):
     assert model.sigma() == pytest.approx(2, rel=0.02)
 
 
+def test_a_steep_slope_that_spoils_the_matches_adds_no_bias(rng):
+    ramp = rng.normal(np.arange(1000)[:, None] * 3, 10, (1000, 400))
+    assert nc.estimate(ramp, method="pmse").sigma() == pytest.approx(10, rel=0.03)
+
+
+def test_a_repeating_pattern_is_not_taken_for_noise(rng):
+    fabric = np.tile(rng.normal(100, 20, (7, 7)), (20, 20))
+    with pytest.raises(nc.InsufficientDataError, match="repeating pattern"):
+        nc.estimate(rng.normal(fabric, 1), method="pmse")
+
+
 def test_the_table_agrees_with_the_simulation():
     search = bias.Search(4, 4, 14, 0.005)
     simulated = bias.simulated_bias(search, 32, 1)

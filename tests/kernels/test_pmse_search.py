@@ -86,6 +86,23 @@ def test_early_rejection_loses_no_match(simd_level, size, shape, radii, share, s
         np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.parametrize(("size", "inner", "outer"), [(4, 4, 14), (8, 2, 9), (3, 1, 1)])
+def test_mismatch_is_that_of_the_nearest_block(simd_level, rng, size, inner, outer):
+    plane = rng.normal(0, 3, (30, 34)).astype(np.float32)
+    coefficients = reference.block_dct(plane, size)
+    weights = (size**2 + 1 - np.add.outer(range(size), range(size))) ** 2
+    grid = np.indices(coefficients.shape[:2]).transpose(1, 2, 0)
+    corners, expected = grid.reshape(-1, 2)[::13], []
+    for corner in corners:
+        apart = np.abs(grid - corner)
+        candidates = coefficients[((apart >= inner) & (apart <= outer)).all(axis=2)]
+        squares = (candidates - coefficients[tuple(corner)]) ** 2
+        expected.append(squares[(squares * weights).sum(axis=(1, 2)).argmin()].flat[1:].mean() / 2)
+    distances = nearest_pmse(plane, size, radii=(inner, outer))[tuple(corners.T)]
+    found = _core.pmse_mismatch(Plane(plane), size, inner, outer, corners, distances, 2)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize(("size", "edges"), [(4, []), (7, [130.0]), (8, [120.0, 500.0])])
 def test_smoothest_blocks_have_the_least_low_frequency_energy(simd_level, size, edges):
     plane = scene((45, 280))

@@ -51,6 +51,9 @@ def read_frames(
 ) -> Iterator[Frame]:
     """Yields frames that are alike in layout. What it notices on the way goes into `doubts`."""
     layout, last, isos, repeats = None, None, set(), 0
+    if getattr(source, "ndim", 0) == 4 and options["channel_axis"] in (1, 3):
+        # No frame has its channels there, so the axis was counted in the whole stack.
+        options = {**options, "channel_axis": options["channel_axis"] - 1}
     items = _items(source, options["channel_axis"] is not None or options["alpha"])
     for number, image in enumerate(images(items, **options), start=1):
         label = f"frame {number}"

@@ -150,6 +150,12 @@ class Series:
                 )
             },
         }
+        if kind == "flat" and any("prnu" in found for found in details["sensor"].values()):
+            message = (
+                "single flats include the pixels' uneven response, which raises the slope of a "
+                'line: take the gain from details["sensor"] or fit(degree=2)'
+            )
+            doubts.append(NoiseWarning("fixed-pattern", message))
         result = Measurement(noise, warnings=doubts, details=details)
         return to_model(result, planes, image, kind, {"size": self._size})
 

@@ -28,20 +28,22 @@ _CLIPPING_ROUNDS = 2
 Chooser = Callable[[list[float]], tuple[Array, Array, Array, Array]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class KeptBlocks:
     """The blocks kept in each bin, bin after bin.
 
     Attributes
     ----------
     coefficients : (blocks, size, size), their DCT.
-    bins : the bin of each, counted from 0.
+    corners, scores, bins : where each lies, what it was chosen by, and its bin, counted from 0.
     count, total : for each bin, how many blocks it kept and how many it has.
     places : for each bin, how many of them lie apart. Overlapping blocks say much the same.
     intensity : for each bin, the median of their means.
     """
 
     coefficients: Array
+    corners: Array
+    scores: Array
     bins: Array
     count: Array
     total: Array
@@ -86,18 +88,18 @@ def keep_blocks(
     """
     means, blocks_per_mean = _sampled_means(plane, size, bin_size, threads)
     means_per_bin = bin_size / blocks_per_mean
-    kept = chosen_blocks(plane, size, choose, _edges(means, means_per_bin), threads)
+    kept = chosen_blocks(plane, size, choose, _edges(means, means_per_bin, plane.step), threads)
     if kept is None:
         raise InsufficientDataError(
             f"the image is too small for this method: channel {plane.name} has too few whole "
-            f"blocks of {size} x {size} pixels, or they are masked or too far apart"
+            f"blocks of {size} x {size} pixels, or they are masked, constant or too far apart"
         )
     for _ in range(_CLIPPING_ROUNDS if kept.count.size < _FEW_BINS else 0):
         low, high = _unclipped_range(plane, kept.intensity, np.sqrt(variance(kept)))
         inside = means[(means > low) & (means < high)]
         if inside.size == means.size or inside.size * blocks_per_mean < 2 * SMALLEST_BIN:
             break
-        edges = [low, *_edges(inside, means_per_bin), high]
+        edges = [low, *_edges(inside, means_per_bin, plane.step), high]
         kept = chosen_blocks(plane, size, choose, [*filter(math.isfinite, edges)], threads) or kept
     return kept
 
@@ -106,19 +108,23 @@ def chosen_blocks(
     plane: Plane, size: int, choose: Chooser, edges: list[float], threads: int
 ) -> KeptBlocks | None:
     """None if no bin has enough blocks."""
-    blocks, labels, _, total = choose(edges)
+    blocks, labels, scores, total = choose(edges)
     count = np.bincount(labels, minlength=total.size)
     enough = (count >= FEWEST_KEPT) & (total >= SMALLEST_BIN)
     if not enough.any():
         return None
-    blocks, bins = blocks[enough[labels]], (np.cumsum(enough) - 1)[labels[enough[labels]]]
+    taken = enough[labels]
+    blocks, scores, bins = blocks[taken], scores[taken], (np.cumsum(enough) - 1)[labels[taken]]
     height, width = plane.shape
     rows, cols = np.divmod(blocks, width - size + 1)
-    coefficients = _core.block_dct_at(plane, size, np.column_stack([rows, cols]), threads)
+    corners = np.column_stack([rows, cols])
+    coefficients = _core.block_dct_at(plane, size, corners, threads)
     cells = np.sort((bins * height + rows // size) * width + cols // size)
     places = np.bincount(bins[np.append(True, cells[1:] != cells[:-1])])
     levels = _core.binned_mad(coefficients[:, 0, :1], bins, places.size, threads)[0][:, 0] / size
-    return KeptBlocks(coefficients, bins, count[enough], total[enough], places, levels)
+    return KeptBlocks(
+        coefficients, corners, scores, bins, count[enough], total[enough], places, levels
+    )
 
 
 def _sampled_means(
@@ -141,11 +147,15 @@ def _sampled_means(
         stride = stride // 3 | 1
 
 
-def _edges(means: Array, means_per_bin: float) -> list[float]:
-    """Between bins of about equal size. Equal means share a bin, so none is left nearly empty."""
+def _edges(means: Array, means_per_bin: float, step: float) -> list[float]:
+    """Between bins of about equal size, none narrower than a quantisation step: within one, a
+    block's mean tells only how its pixels happened to round."""
     bins = min(round(means.size / means_per_bin), _MOST_BINS)
-    edges = means[np.arange(1, bins) * means.size // max(bins, 1)]
-    return [edge for edge in dict.fromkeys(edges.tolist()) if edge > means[0]]
+    edges = means[:1].tolist()
+    for edge in means[np.arange(1, bins) * means.size // max(bins, 1)].tolist():
+        if edge > edges[-1] + step:
+            edges.append(edge)
+    return edges[1:]
 
 
 def _unclipped_range(plane: ScreenedPlane, intensity: Floats, sigma: Floats) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve._types import Floats, Mask
-from noisecurve.errors import NoiseWarning
+from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.estimators.auto.envelope import Readings, lower_envelope
 from noisecurve.estimators.block_bins import KeptBlocks
 from noisecurve.estimators.measurement import Measurement, channel_list, flag_clipped
@@ -18,8 +18,8 @@ from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.model.fitting import fit_curve
 
-# Neither method sees all of such noise, nor can tell it from texture.
-_CORRELATED_ERROR = 0.25
+# The relative error of a variance when the noise is correlated, as benchmarks/pmse.py finds it.
+_CORRELATED_ERROR = 0.4
 # How far a bin may lie above the envelope, beyond its sampling error.
 _MARGIN, _DEVIATIONS = 0.1, 2.5
 _MOST_TEXTURE = 2  # textured bins for each usable one
@@ -35,6 +35,7 @@ class BinReadings:
     variance, error : of each bin; the error is relative, and from sampling.
     spectrum : (bins, size, size) variances, NaN where not measured.
     tilt, tilt_error : the log of low frequencies' variance over high ones'; 0 for white noise.
+    repeating : bins that are too regular to be white noise.
     """
 
     kept: KeptBlocks
@@ -43,6 +44,7 @@ class BinReadings:
     spectrum: Floats
     tilt: Floats
     tilt_error: Floats
+    repeating: Mask | bool = False
 
 
 class TiltResponse(NamedTuple):
@@ -71,6 +73,13 @@ def channel_noise(
     # Compression can leave nothing at all at high frequencies.
     tilt = np.clip(np.nan_to_num(readings.tilt), -10, 10)
     is_white = _least_tilt(tilt, readings.tilt_error, curve.usable) < response.correlated
+    # Correlated noise, having few degrees of freedom, is regular too.
+    curve = flagged(curve, (is_white | (tilt < response.correlated)) & readings.repeating, TEXTURE)
+    if not curve.usable.any():
+        raise InsufficientDataError(
+            f"no noise could be measured in channel {plane.name}: a repeating pattern covers it. "
+            'Try method="auto"'
+        )
     tilt -= 0.0 if is_white or plane.from_mosaic else np.median(tilt[curve.usable])
     excess = response.leak * np.maximum(tilt - readings.tilt_error, 0)
     textured = _textured(curve, readings.error, excess, is_white, plane.from_mosaic)

@@ -1,14 +1,16 @@
 """Colom, Lebrun, Buades and Morel, "A non-parametric approach for the estimation of
 intensity-frequency dependent noise": the MAD of each DCT frequency over the best matched blocks."""
 
+import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from noisecurve import _checks
 from noisecurve._types import Floats
-from noisecurve.errors import InputError
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.estimators.block_bins import (
     KeptBlocks,
     checked_binning,
@@ -16,7 +18,7 @@ from noisecurve.estimators.block_bins import (
     keep_blocks,
 )
 from noisecurve.estimators.block_curves import BinReadings, TiltResponse, channel_noise, measurement
-from noisecurve.estimators.measurement import Measurement
+from noisecurve.estimators.measurement import Measurement, channel_list
 from noisecurve.estimators.pmse.bias import Search, bias_of
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.kernels._pmse import checked_radii
@@ -26,6 +28,9 @@ _LARGEST_BLOCK = 16
 # Texture with three times the power at low frequencies as at high ones leaks by about this much.
 # Matching evens out the spectrum, so a small tilt stands for a larger one.
 _RESPONSE = TiltResponse(leak=0.8, correlated=math.log(1.3))
+# Blocks that match this many times as closely as white noise allows hold a pattern that repeats.
+_TOO_CLOSE = 4
+_FAINT_STEPS = 0.5, 0.8
 _PAPER_SIZE, _PAPER_FACTOR, _PAPER_OFFSET = 4, 1.967, 0.2777
 
 
@@ -46,7 +51,7 @@ def measure(
     radii : how near and how far a block's match may be. By default it does not overlap the block.
     bin_size : blocks in each intensity bin.
     quantile : the share of a bin's blocks that is measured.
-    correction : "calibrated" for a pure factor, or "paper" for the paper's Eq. 2.
+    correction : "calibrated" for one that holds in any units, or "paper" for the paper's Eq. 2.
     """
     size = _checks.integer("size", size, 2, _LARGEST_BLOCK)
     radii = (max(size, 4), max(size + 6, 14)) if radii is None else checked_radii(radii)
@@ -56,10 +61,29 @@ def measure(
         raise InputError(f'correction="paper" holds only for size={_PAPER_SIZE}')
     search = Search(size, *radii, quantile)
     results = [_measure_plane(plane, search, bin_size, as_paper, threads) for plane in planes]
-    return measurement(
+    found = measurement(
         results,
-        "The spectrum is measured, but sigma leaves out whatever is coarser than a block: "
-        'method="auto" includes it',
+        "This method's sigma leaves out whatever is coarser than a block, and reads low after "
+        'compression: method="auto" measures the whole',
+    )
+    return replace(found, warnings=[*found.warnings, *_faint_noise(planes, found.noise)])
+
+
+def _faint_noise(
+    planes: Sequence[ScreenedPlane], noise: Sequence[ChannelNoise]
+) -> list[NoiseWarning]:
+    """Noise that is fainter still gets the warning that all methods share."""
+    names = []
+    for plane, channel in zip(planes, noise, strict=True):
+        sigma = math.sqrt(np.median(channel.curve.variance[channel.curve.usable]))
+        if _FAINT_STEPS[0] * plane.step <= sigma < _FAINT_STEPS[1] * plane.step:
+            names.append(plane.name)
+    message = (
+        "the noise is below one quantisation step, where blocks match exactly and this method is "
+        'unreliable: use method="auto"'
+    )
+    return (
+        [NoiseWarning("below-quantisation", f"{channel_list(names)}: {message}")] if names else []
     )
 
 
@@ -68,12 +92,15 @@ def _measure_plane(
 ) -> tuple[ChannelNoise, bool]:
     size, order = search.size, frequency_order(search.size)
 
+    @functools.lru_cache(maxsize=1)
+    def mismatch(kept: KeptBlocks) -> Floats:
+        return search.mismatch(plane, kept, threads)
+
     def spectra(kept: KeptBlocks) -> Floats:
         mad = kept.mad(threads)
-        if as_paper:
-            sigma = np.maximum(_PAPER_FACTOR * mad - _PAPER_OFFSET * plane.scale, 0)
-        else:
-            sigma = bias_of(search, threads).factors(size) * mad
+        if not as_paper:
+            return bias_of(search, threads).corrected(mad, mismatch(kept))
+        sigma = np.maximum(_PAPER_FACTOR * mad - _PAPER_OFFSET * plane.scale, 0)
         return np.where(order > 0, sigma**2, np.nan)
 
     def variances(kept: KeptBlocks) -> Floats:
@@ -100,5 +127,6 @@ def _measure_plane(
         spectrum,
         tilt,
         white_error * low.size / np.sqrt(low.sum() * (~low).sum()),
+        repeating=bias.mismatch * variance > _TOO_CLOSE * (mismatch(kept) + plane.step**2 / 12),
     )
     return channel_noise(plane, readings, _RESPONSE, bias.error)

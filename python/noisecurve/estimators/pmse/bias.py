@@ -1,8 +1,9 @@
 """How far the MAD of the best matched blocks falls short of the noise's standard deviation.
 
-Two blocks that match have a small difference, which takes nearly half the variance out of each.
-How much exactly depends on the search but not on the noise's level, so white noise of any one
-level calibrates it.
+Choosing a block for its likeness to another makes their difference small, and leaves their sum
+alone. So the chosen blocks' variance is halfway between the noise's and the *mismatch*: half the
+variance of that difference. White noise of any one level calibrates the factor that undoes this.
+Where matches are closer or poorer than on white noise, the mismatch says by how much to adjust it.
 """
 
 import functools
@@ -16,6 +17,7 @@ from noisecurve._types import Floats
 from noisecurve.estimators.block_bins import (
     FEWEST_KEPT,
     Chooser,
+    KeptBlocks,
     chosen_blocks,
     frequency_order,
 )
@@ -24,6 +26,7 @@ from noisecurve.estimators.block_bins import (
 _PATCH_SIDE = 208
 # Larger blocks have more frequencies to average, and need fewer patches.
 _FEWEST_PATCHES, _FREQUENCIES = 12, 512
+_MISMATCHES_PER_BIN = 32
 
 
 class Search(NamedTuple):
@@ -38,6 +41,22 @@ class Search(NamedTuple):
             plane, size, inner, outer, edges, quantile, FEWEST_KEPT, threads
         )
 
+    def mismatch(self, plane: Plane, kept: KeptBlocks, threads: int) -> Floats:
+        """The median in each bin, from an even sample of its blocks."""
+        steps = np.arange(_MISMATCHES_PER_BIN) * kept.count[:, None] // _MISMATCHES_PER_BIN
+        sample = ((np.cumsum(kept.count) - kept.count)[:, None] + steps).ravel()
+        each = _core.pmse_mismatch(
+            plane,
+            self.size,
+            self.inner,
+            self.outer,
+            kept.corners[sample],
+            kept.scores[sample],
+            threads,
+        )
+        medians = _core.binned_mad(each[:, None], kept.bins[sample], kept.count.size, threads)[0]
+        return np.nan_to_num(medians[:, 0])
+
 
 class Bias(NamedTuple):
     """
@@ -46,24 +65,32 @@ class Bias(NamedTuple):
     factor : sigma over MAD at the middle frequency.
     tilt : its relative change with each step of i + j. Low frequencies weigh more in the match, and
         so lose more.
+    mismatch : on white noise of unit variance.
     scatter : the relative standard deviation of a bin's variance, times the root of its places.
     error : the relative standard error that calibrating leaves in every variance.
     """
 
     factor: float
     tilt: float
+    mismatch: float
     scatter: float
     error: float
 
-    def factors(self, size: int) -> Floats:
-        return self.factor * (1 + self.tilt * (frequency_order(size) - (size - 1)))
+    def corrected(self, mad: Floats, mismatch: Floats) -> Floats:
+        """(bins, size, size) variances from the MAD at each frequency; NaN at DC."""
+        order = frequency_order(mad.shape[-1])
+        sigma = mad * self.factor * (1 + self.tilt * (order - order.mean()))
+        spectra = np.where(order > 0, sigma**2, np.nan)
+        # The noise's variance plus the mismatch, which at worst is as large.
+        both = (1 + self.mismatch) * spectra[:, order > 0].mean(axis=1)
+        share = np.divide(mismatch, both, out=np.zeros(both.size), where=both > 0)
+        return spectra * ((1 + self.mismatch) * (1 - np.minimum(share, 0.5)))[:, None, None]
 
 
 # From scripts/calibrate_pmse.py.
 CALIBRATED: dict[Search, Bias] = {
-    Search(4, 4, 14, 0.005): Bias(1.979, -0.007625, 0.7068, 0.001664),
-    Search(8, 8, 14, 0.005): Bias(1.739, -0.004046, 0.3112, 0.001016),
-    Search(8, 4, 14, 0.005): Bias(1.755, -0.003852, 0.3172, 0.00103),
+    Search(4, 4, 14, 0.005): Bias(1.978, -0.007889, 0.1188, 0.7823, 0.002378),
+    Search(8, 8, 14, 0.005): Bias(1.738, -0.004116, 0.4266, 0.4275, 0.0018),
 }
 
 
@@ -77,19 +104,17 @@ def bias_of(search: Search, threads: int) -> Bias:
 def simulated_bias(search: Search, patches: int, threads: int) -> Bias:
     random, size = np.random.default_rng(0), search.size
     side = max(_PATCH_SIDE, 8 * search.outer)
-    squares, places = np.empty((patches, size * size - 1)), np.empty(patches)
+    mad, (mismatch, places) = np.empty((patches, size, size)), np.empty((2, patches))
     for index in range(patches):
         plane = Plane(random.standard_normal((side, side), np.float32))
         kept = chosen_blocks(plane, size, search.chooser(plane, threads), [], threads)
         assert kept is not None
-        squares[index], places[index] = kept.mad(threads).ravel()[1:] ** 2, kept.places[0]
+        mad[index], places[index] = kept.mad(threads)[0], kept.places[0]
+        mismatch[index] = search.mismatch(plane, kept, threads)[0]
     steps = frequency_order(size).ravel()[1:] - (size - 1)
+    squares = mad.reshape(patches, -1)[:, 1:] ** 2
     slope, middle = np.polyfit(steps, squares.mean(axis=0) ** -0.5, 1)
-    variances = (squares * (middle + slope * steps) ** 2).mean(axis=1)
-    spread = variances.std(ddof=1) / variances.mean()
-    return Bias(
-        float(middle / variances.mean() ** 0.5),
-        float(slope / middle),
-        float(spread * places.mean() ** 0.5),
-        float(spread / patches**0.5),
-    )
+    level = (squares * (middle + slope * steps) ** 2).mean()
+    bias = Bias(float(middle / level**0.5), float(slope / middle), float(mismatch.mean()), 0, 0)
+    spread = float(np.nanmean(bias.corrected(mad, mismatch), axis=(1, 2)).std(ddof=1))
+    return bias._replace(scatter=spread * float(places.mean()) ** 0.5, error=spread / patches**0.5)
