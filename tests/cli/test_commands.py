@@ -153,3 +153,14 @@ def test_advice_names_what_this_command_takes(cli):
     np.save("bands.npy", np.stack([raw_image(seed=seed).pixels for seed in range(2)], axis=1))
     summary = json.loads(cli("estimate bands.npy --channel-axis 1 --json").out)["summary"]
     assert list(summary) == ["C0", "C1"]
+
+
+def test_a_folders_videos_count_only_without_images(cli, tmp_path):
+    (tmp_path / "clips").mkdir()
+    (tmp_path / "clips/cut.avi").write_bytes(b"RIFF\x00\x10\x00\x00AVI LIST" + bytes(99))
+    code, out, _ = cli("estimate clips --json")
+    assert (code, json.loads(out)["path"]) == (1, os.path.join("clips", "cut.avi"))
+    write_raw(tmp_path / "clips/raw.dng")
+    code, out, err = cli("estimate clips --json")
+    assert (code, json.loads(out)["path"]) == (0, os.path.join("clips", "raw.dng"))
+    assert "videos left out: 1" in err

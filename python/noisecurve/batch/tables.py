@@ -13,7 +13,7 @@ from noisecurve.report.text import printable
 
 # A header is written before any file is read, so channels are numbered, not named.
 _CHANNELS = 4
-_PER_CHANNEL = ("sigma", "gain", "gain_stderr", "read_noise", "black_level")
+_PER_CHANNEL = ("sigma", "gain", "gain_stderr", "read_noise", "read_noise_stderr", "black_level")
 COLUMNS = (
     *("path", "camera", "iso", "sigma", "gain", "read_noise", "warnings", "error", "channels"),
     *(f"{figure}_{index}" for index in range(_CHANNELS) for figure in _PER_CHANNEL),

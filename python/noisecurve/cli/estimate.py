@@ -6,12 +6,13 @@ from typing import Any
 import click
 
 import noisecurve as nc
-from noisecurve.cli import files
+from noisecurve.cli import console, files
 from noisecurve.cli.batch import Batching, batch_flags, run_batch
 from noisecurve.cli.informative import run_with_map
 from noisecurve.cli.options import Reading, check_method, method_flag, method_options, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
 from noisecurve.cli.video import Video, run_video, video_flags
+from noisecurve.errors import InputError
 from noisecurve.io import is_video
 
 _EXAMPLES = """\b
@@ -58,7 +59,7 @@ def estimate(
     Several images are a batch, with one row for each. With -o NAME.csv or -o NAME.jsonl a batch
     that was stopped resumes when the command is run again.
     """
-    paths = reading.files(inputs)
+    paths = reading.files(inputs) if video.asked_for() or pool else _files(inputs, reading)
     in_batch = batching.asked_for(results.output)
     if video.asked_for() or (paths == [inputs[0]] and is_video(paths[0]) and not in_batch):
         if map_path:
@@ -84,3 +85,18 @@ def estimate(
         sources = (reading.source(path) for path in paths)
         model = nc.estimate(sources, method=method, **reading.keywords(), **options)
     results.deliver(model, title, lambda: reading.first_image(paths[0]))
+
+
+def _files(inputs: tuple[Path, ...], reading: Reading) -> list[Path]:
+    """A folder's videos count only if it has no images: one clip can outlast them all."""
+    paths = []
+    for source in inputs:
+        found = reading.files([source], videos=True)
+        try:
+            images = reading.files([source])
+        except InputError:
+            images = found
+        if left_out := len(found) - len(images):
+            console.tell(f"{source}: videos left out: {left_out}. Name them to measure them")
+        paths += images
+    return paths

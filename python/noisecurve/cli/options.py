@@ -157,9 +157,11 @@ class Reading:
             "row_bytes": self.dump_row_bytes,
         }
 
-    def files(self, inputs: Sequence[Path]) -> list[Path]:
+    def files(self, inputs: Sequence[Path], videos: bool = False) -> list[Path]:
         """Folders and patterns as the files in them. Not every shell expands patterns."""
-        return image_paths(inputs, recursive=self.recursive, dumps=bool(self.dump_size))
+        return image_paths(
+            inputs, recursive=self.recursive, videos=videos, dumps=bool(self.dump_size)
+        )
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that every entry point takes. This reads the mask."""

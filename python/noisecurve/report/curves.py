@@ -90,7 +90,7 @@ def draw_curve(
     axis = "intensity" if curve.axis == noise.name else f"intensity of {style.literal(curve.axis)}"
     style.dress(axes, axis, quantity)
     axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, fontweight="bold")
-    axes.set_title(_caption(channel), loc="right", color=style.INK, fontsize=9)
+    axes.set_title(_caption(channel), loc="right", color=style.INK, fontsize=8.5)
 
 
 def _draw_flagged(axes: Axes, noise: ChannelNoise, value: Floats, top: float) -> None:
@@ -121,5 +121,6 @@ def _caption(channel: ChannelFindings) -> str:
         return "" if channel.sigma is None else f"sigma {number(channel.sigma)}"
     words = f"gain {number(figures['gain'], figures['gain_stderr'])}"
     if figures["read_noise"] is not None:
-        words += f"    read noise {number(figures['read_noise'], digits=3)}"
+        error = figures["read_noise_stderr"]
+        words += f"    read noise {number(figures['read_noise'], error, digits=3)}"
     return words

@@ -119,5 +119,6 @@ def _measured_intensities(noise: ChannelNoise) -> Floats:
 def _dress_bands(axes: Axes, title: str) -> None:
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     style.dress(axes, "intensity", "sigma")
+    axes.locator_params(axis="x", nbins=4)
     style.subtitle(axes, title)
     axes.legend(frameon=False, fontsize=8.5, labelcolor=style.MUTED, loc="upper left", ncols=2)
