@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from noisecurve import _checks
-from noisecurve._types import Floats
 from noisecurve.estimators.auto import doubts, whiteness
-from noisecurve.estimators.auto.correlated import measure_correlated
+from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
 from noisecurve.estimators.auto.survey import Survey, survey
 from noisecurve.estimators.auto.white import measure_white, white_correlation
 from noisecurve.estimators.measurement import Measurement
@@ -23,13 +22,23 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     _checks.choice("noise", noise, ("auto", "white", "correlated"))
     surveys = [survey(plane, threads) for plane in planes]
     evidence = [whiteness.evidence(first, threads) for first in surveys]
-    if noise == "auto":
-        seen = whiteness.typical(evidence)
-        correlated = whiteness.is_correlated(seen, from_mosaic=planes[0].from_mosaic)
-        noise = "correlated" if correlated else "white"
-    if noise == "white":
-        return _white(surveys, evidence, threads)
-    return _correlated(surveys, evidence, threads)
+    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, evidence, threads)):
+        groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
+        measured = [measure_correlated(group, threads) for group in groups]
+        has_floor = any(group.has_floor for group in measured)
+        if has_floor or noise == "correlated" or whiteness.typical(evidence).is_steep:
+            return _correlated(surveys, evidence, measured, threads)
+    return _white(surveys, evidence, threads)
+
+
+def _is_correlated(
+    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
+) -> bool:
+    seen, from_mosaic = whiteness.typical(evidence), surveys[0].plane.from_mosaic
+    if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
+        return True
+    is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)
+    return is_colour and seen.low > 1.6 and whiteness.has_correlated_colour(surveys, threads)
 
 
 def _white(
@@ -57,14 +66,14 @@ def _white(
 
 
 def _correlated(
-    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
+    surveys: Sequence[Survey],
+    evidence: Sequence[whiteness.Evidence],
+    measured: Sequence[CorrelatedNoise],
+    threads: int,
 ) -> Measurement:
-    joint = _are_joint(surveys)
-    groups = [surveys] if joint else [[first] for first in surveys]
-    measured = [measure_correlated(group, threads) for group in groups]
     noise = [channel for group in measured for channel in group.noise]
     low_bands = [band for group in measured for band in group.low_bands]
-    correlations: list[Floats] = list(measured[0].shape.correlations) if joint else []
+    correlations = list(measured[0].shape.correlations) if len(measured) == 1 else []
     textured = all(group.shape.scene_like for group in measured) or (
         whiteness.typical(evidence).is_uneven and not any(group.has_floor for group in measured)
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from noisecurve import _core
 from noisecurve._plane import Plane
-from noisecurve._types import Floats
+from noisecurve._types import Floats, Mask
 
 SIZE = 8
 # i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
@@ -45,6 +45,9 @@ class QuietMeans(NamedTuple):
     high: Floats
     high_squared: Floats
     score: Floats
+
+    def only(self, groups: Mask) -> "QuietMeans":
+        return QuietMeans(*(column[groups] for column in self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ CONSTANT, LINE, BENT = "constant", "line", "bent"
 _SLOPE_COST, _BEND_COST = 3.0, 8.0
 _TAIL_ABOVE, _TAIL_BELOW = 2.0, 12.0  # degrees of freedom of Student's t
 _MOST_ANCHORS = 20
-_KNOTS, _ROUNDS = 7, 12
+_KNOTS, _ROUNDS = 6, 12
 _BEND_ERROR = 0.25  # the relative change of slope expected from knot to knot
 
 
@@ -66,16 +66,17 @@ def lower_envelope(readings: Readings, *, expect_slope: bool) -> Envelope:
     # A sensor's response is linear unless the evidence is overwhelming.
     bend_cost = slope_cost + _BEND_COST * (2 if expect_slope else 1)
     if at.size >= 3 and least > bend_cost:
-        bent = bent_envelope(readings)
+        bent = _bent(readings)
         if _loss(readings, bent(at)) + bend_cost < least:
             return bent
     return best
 
 
-def bent_envelope(readings: Readings) -> Envelope:
+def _bent(readings: Readings) -> Envelope:
     """A stiff piecewise-linear curve, by reweighted least squares."""
     at, variance = readings.intensity, readings.variance
     knots = np.interp(np.linspace(0, at.size - 1, min(_KNOTS, at.size)), np.arange(at.size), at)
+    knots = (knots + np.linspace(at[0], at[-1], knots.size)) / 2
     hats = np.array([np.interp(at, knots, unit) for unit in np.eye(knots.size)]).T
     gaps = np.diff(knots)
     bends = np.diff(np.diff(np.eye(knots.size), axis=0) / gaps[:, None], axis=0)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecurve._types import Floats, Mask
-from noisecurve.estimators.auto.blocks import MEAN, ORDER, Blocks, QuietMeans
-from noisecurve.estimators.auto.envelope import Envelope, Readings, lower_envelope
+from noisecurve.estimators.auto.blocks import MEAN, ORDER, QuietMeans
+from noisecurve.estimators.auto.envelope import CONSTANT, Envelope, Readings, lower_envelope
 from noisecurve.estimators.auto.places import coefficients
 from noisecurve.estimators.auto.survey import QUIET, Reading, Survey, leak_of, read
 from noisecurve.estimators.measurement import CLIP_MARGIN
@@ -17,8 +17,9 @@ from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # Relative errors that no amount of data removes: real curves are not exactly lines.
 _ERROR_ABOVE, _ERROR_BELOW = 0.03, 0.02
+_SLOPE_ERROR = 0.05
 _LEAST_SHARE, _LEAST_COUNT = 0.03, 8
-_LOOSE = 4.0
+_LOOSE, _ENOUGH_TO_COMPARE = 4.0, 700
 # A bin is texture if it reads this far above the envelope, beyond its sampling error; or reads
 # above it at all and is this far from white.
 _TEXTURE_MARGIN, _BUSY = 0.06, 1.5
@@ -39,7 +40,7 @@ def measure_white(first: Survey) -> WhiteNoise:
     reference = envelope(edges)
     reading = _read_against(first, edges, reference)
     quiet, known = reading.means, reading.variance > 0
-    texture = _texture(reading, known)
+    texture = _texture(reading, known, envelope)
     usable = known & ~texture
 
     # Half of the correction counts as its error, in each bin and in all together.
@@ -110,29 +111,38 @@ def _read_against(first: Survey, edges: Floats, reference: Floats) -> Reading:
         )
 
     quiet = under(QUIET)
-    passed = quiet.passed.sum()
-    if 1000 * first.blocks.overlap < passed < quiet.total.sum() / 2:
+    scarce = np.where(3 * quiet.passed < quiet.total, quiet.passed, 0)
+    if scarce.sum() > _ENOUGH_TO_COMPARE * first.blocks.overlap:
+        # Where a lens blurs the scene, busier blocks hold no more in their high band.
         loose = under(_LOOSE)
-        if _reads_no_higher(loose, quiet, first.blocks):
+        rise = np.nansum(scarce * (loose.high - quiet.high)) / scarce.sum()
+        if rise < 0.005 + math.sqrt(2 / 15 * first.blocks.overlap / scarce.sum()):
             return read(loose, first.blocks, 0.0)
     return read(quiet, first.blocks, leak_of(quiet, first.plane))
 
 
-def _reads_no_higher(loose: QuietMeans, quiet: QuietMeans, blocks: Blocks) -> bool:
-    """Whether busier blocks hold no more in their high band, as where a lens blurs the scene."""
-    total = quiet.passed.sum()
-    rise = np.nansum(quiet.passed * (loose.high - quiet.high)) / total
-    return bool(rise < 0.005 + math.sqrt(2 / 15 * blocks.overlap / total))
+def _texture(reading: Reading, known: Mask, envelope: Envelope) -> Mask:
+    def beyond(error: Floats) -> Mask:
+        return reading.variance > 1 + _TEXTURE_MARGIN + 2.5 * error
 
-
-def _texture(reading: Reading, known: Mask) -> Mask:
-    over = reading.variance > 1 + _TEXTURE_MARGIN + 2.5 * reading.error
     usual = np.sort(reading.excess)[np.count_nonzero(known) // 4]
     busy = (reading.excess > max(_BUSY, 2 * usual)) & (reading.variance > 1)
-    texture = (over | busy) & ~reading.clean
-    if known.any() and not (known & ~texture).any():
+    texture = (beyond(reading.error) | busy) & ~reading.clean
+    usable = known & ~texture
+    if known.any() and not usable.any():
         return reading.variance > 1.1 * np.nanmin(reading.variance)
-    return texture
+    if envelope.shape == CONSTANT or np.count_nonzero(usable) < 2:
+        return texture
+    # Far from the bins that hold it up, the envelope is too loose to condemn others by.
+    at = reading.means.intensity
+    level = envelope(at)
+    weight = (np.hypot(reading.error, _ERROR_ABOVE) * level)[usable] ** -2
+    centred = at - weight @ at[usable] / weight.sum()
+    slack = np.abs(centred) / math.sqrt(weight @ centred[usable] ** 2) / level
+    # Towards black, the variance is a small difference of large numbers.
+    centre = weight @ level[usable] / weight.sum()
+    slack = np.hypot(slack, _SLOPE_ERROR * np.maximum(centre / level - 1, 0))
+    return texture & (beyond(np.hypot(reading.error, slack)) | (busy & (slack < 0.1)))
 
 
 def _ripple(intensity: Floats, relative: Floats, error: Floats, usable: Mask) -> float:

@@ -1,43 +1,52 @@
 """Whether noise is white, or correlated.
 
 Texture over white noise tilts the spectrum just as correlation does. They differ in that texture
-comes and goes, while noise is a floor that many places share.
+comes and goes, while noise is a floor that many places share; and texture has little colour.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve.estimators.auto.blocks import LOW
+from noisecurve.estimators.auto.blocks import LOW, ORDER
+from noisecurve.estimators.auto.places import coefficients
 from noisecurve.estimators.auto.survey import Survey
 
 # Rounding adds a white twelfth of a squared step to any noise, so a bin that holds little more
 # says nothing of the rest.
 _ROUNDING = 0.25
-_FEW, _MANY = 0.02, 0.4
+_FEW, _MANY = 0.02, 0.25
+# Bins are as white as the whitest within this factor: about three of its standard errors.
+_AS_WHITE = 1.5
+_COLOUR_CANDIDATES, _COLOUR_SHARE = 6000, 0.05
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """
+class Evidence(NamedTuple):
+    """From the quietest blocks of the whitest bins. The defaults are those of plain white noise.
+
     Attributes
     ----------
-    low, mid : those bands over the high one, in the quietest blocks of the whitest bin.
-    floor : the low band over the high one in the quieter two fifths of the most even bin.
-    unevenness : the energy around those two fifths over that around the bin's quietest blocks.
-        Noise alone gives 1.1 to 1.2.
+    low, mid : those bands over the high one.
+    unevenness : in the most even of these bins, the energy around its quieter quarter over that
+        around its quietest blocks. Noise alone gives 1.1 to 1.2.
+    extent : the share of the image in bins whose quieter quarter is about as white.
     """
 
     low: float = 1.0
     mid: float = 1.0
-    floor: float = 1.0
     unevenness: float = 1.0
+    extent: float = 1.0
 
     @property
     def is_textured_if_white(self) -> bool:
-        return self.low > 2.0 and self.mid > 1.25
+        return self.low > 2.5 and self.mid > 1.3
+
+    @property
+    def is_steep(self) -> bool:
+        """Too steep for white noise to be much of what is there."""
+        return self.mid > 2.1 or self.low > 9
 
     @property
     def is_uneven(self) -> bool:
@@ -46,8 +55,8 @@ class Evidence:
 
 def evidence(first: Survey, threads: int) -> Evidence:
     reading, means = first.reading, first.reading.means
-    above_rounding = _ROUNDING * first.plane.step**2 / first.unit
-    plain = reading.clean & (reading.error < 0.08) & (means.high > above_rounding)
+    rounding = _ROUNDING * first.plane.step**2 / first.unit
+    plain = reading.clean & (reading.error < 0.08) & (means.high > rounding)
     if (plain & (np.abs(means.low - means.high) < 0.12 * means.high)).any():
         return Evidence()
 
@@ -63,42 +72,57 @@ def evidence(first: Survey, threads: int) -> Evidence:
     known = (few.high > 0) & (few.score > 0)
     if not known.any():
         return Evidence()
-    telling = known & (few.high > above_rounding)
-    telling &= first.unclipped(few.intensity, few.high * first.unit)
-    bins = np.flatnonzero(telling if telling.any() else known)
-    order = bins[np.argsort(few.low[bins] / few.high[bins])]
-    whitest = order[0 if telling.any() else order.size // 2]
+    few, many = few.only(known), many.only(known)
+    tilt, wider_tilt = few.low / few.high, many.low / many.high
     # A bin of few blocks would look even only because both choices take the same ones.
-    large = np.flatnonzero(known & (many.taken > 2 * few.taken))
-    evenest = large[np.argmin(many.score[large] / few.score[large])] if large.size else whitest
-    unevenness = many.score[evenest] / few.score[evenest] if large.size else 1.3
-    floor = many.low[evenest] / many.high[evenest]
-    if unevenness < 1.5 and floor > 4 and many.high[evenest] < above_rounding:
-        # Compression has left only rounding at high frequencies, and a floor far above it below.
-        return Evidence(floor, math.inf, floor, unevenness)
-    return Evidence(
-        few.low[whitest] / few.high[whitest],
-        few.mid[whitest] / few.high[whitest],
-        floor,
-        unevenness,
-    )
+    unevenness = np.where(many.taken > 1.5 * few.taken, many.score / few.score, np.inf)
+    unclipped = first.unclipped(few.intensity, few.high * first.unit)
+
+    compressed = unclipped & (many.high < rounding) & (tilt > 4) & (unevenness < 1.4)
+    if compressed.any():
+        # Only rounding is left at high frequencies, with a floor far above it at low ones.
+        return Evidence(tilt[compressed].min(), math.inf, unevenness[compressed].min())
+    telling = unclipped & (few.high > rounding)
+    whitest = tilt[telling].min() if telling.any() else np.median(tilt)
+    pooled = (telling | ~telling.any()) & (tilt <= _AS_WHITE * whitest)
+    weight = few.total * pooled / few.total[pooled].sum()
+    low = weight @ tilt
+    extent = few.total[wider_tilt < 1.25 * low].sum() / few.total.sum()
+    return Evidence(low, weight @ (few.mid / few.high), unevenness[pooled].min(), extent)
 
 
 def typical(channels: Sequence[Evidence]) -> Evidence:
-    if len(channels) == 1:
-        return channels[0]
-    return Evidence(*np.median([(e.low, e.mid, e.floor, e.unevenness) for e in channels], axis=0))
+    return channels[0] if len(channels) == 1 else Evidence(*np.median(channels, axis=0))
 
 
 def is_correlated(seen: Evidence, *, from_mosaic: bool) -> bool:
-    """Taking texture for noise is the larger error, so a slight tilt needs a very even floor."""
-    shared_floor = seen.floor < 1.7 * seen.low
-    clear_tilt = seen.low > 1.6 and seen.mid > 1.4
+    """Taking texture for noise is the larger error, so a slighter tilt needs a more even floor."""
+    is_floor = seen.unevenness < 1.2 and seen.extent > 0.65
     if from_mosaic:
-        return clear_tilt and shared_floor and seen.unevenness < 1.25
-    if seen.low > 7 or (seen.low > 4 and seen.mid > 2.1):
+        return is_floor and seen.mid > 1.55
+    if seen.is_steep:
         return True
-    if clear_tilt:
-        return shared_floor and seen.unevenness < 1.4
-    slight_tilt = (seen.low > 1.2 and seen.floor > 1.3) or max(seen.low, seen.floor) < 0.8
-    return slight_tilt and shared_floor and seen.unevenness < 1.2
+    if seen.mid > 1.55:
+        return seen.unevenness < 1.55
+    return is_floor and ((seen.mid > 1.15 and seen.low > 1.35) or seen.low < 0.8)
+
+
+def has_correlated_colour(surveys: Sequence[Survey], threads: int) -> bool:
+    """Whether the differences between channels, which hold little of the scene, are far from white.
+
+    Demosaicing and compression leave them so.
+    """
+    count = surveys[0].score.size
+    index = np.arange(0, count, count // _COLOUR_CANDIDATES | 1)
+    score = np.sum([first.score.ravel()[index] / first.unit for first in surveys], axis=0)
+    known = np.count_nonzero(score > 0)
+    quiet = np.argsort(np.where(score > 0, score, np.inf))[: int(_COLOUR_SHARE * known)]
+    if quiet.size < 16:
+        return False
+    values = np.array(
+        [coefficients(s.plane, s.blocks, index[quiet], threads) / s.plane.scale for s in surveys],
+        np.float64,
+    )
+    colour = values.var(axis=0, ddof=1)
+    low = np.median(colour[:, (ORDER >= 2) & (ORDER <= 6)].mean(axis=1))
+    return bool(low > 2.5 * np.median(np.square(values[..., ORDER > 9]).mean(axis=(0, 2))))
