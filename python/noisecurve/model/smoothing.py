@@ -8,8 +8,9 @@ import numpy as np
 from noisecurve._types import Floats
 from noisecurve.model.curve import Curve, usable_bins
 
-# An extended trend stops at this fraction of the last measured variance.
-_FLOOR = 0.01
+# An extended trend stops at these fractions of the last measured variance. Photon noise may all but
+# vanish towards black; nothing makes noise vanish towards white.
+_FLOOR_BELOW, _FLOOR_ABOVE = 0.01, 0.4
 # More bins than this are merged first: smoothing costs their cube.
 _MOST_KNOTS = 128
 # A slope is dropped under the first number of its standard errors, and kept whole over the second.
@@ -33,8 +34,8 @@ class SmoothCurve:
         above = self.slope_above * np.maximum(intensity - knots[-1], 0)
         return (
             np.interp(intensity, knots, values)
-            + np.maximum(below, (_FLOOR - 1) * values[0])
-            + np.maximum(above, (_FLOOR - 1) * values[-1])
+            + np.maximum(below, (_FLOOR_BELOW - 1) * values[0])
+            + np.maximum(above, (_FLOOR_ABOVE - 1) * values[-1])
         )
 
 
