@@ -52,7 +52,8 @@ def __getattr__(name: str) -> object:
     if name in _LAZY_MODULES:
         return _import_module(f"noisecurve.{name}")
     if name in _LAZY_FUNCTIONS:
-        return getattr(_import_module(f"noisecurve.{_LAZY_FUNCTIONS[name]}"), name)
+        globals()[name] = getattr(_import_module(f"noisecurve.{_LAZY_FUNCTIONS[name]}"), name)
+        return globals()[name]
     raise AttributeError(f"module 'noisecurve' has no attribute {name!r}")
 
 

@@ -12,6 +12,8 @@ _SMALL_IMAGE = 2**19
 # The variance between the sites of a period, over that within them. Noise alone gives at most 1/15;
 # a Bayer pattern reaches this when its colours differ by 0.8 deviations of the noise.
 _CONTRAST = 0.4
+# Half of what that contrast gives when it covers half of the image.
+_LEAST_RECURRENCE = 0.04
 
 
 def mosaic_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
@@ -19,7 +21,7 @@ def mosaic_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
 
     Row or column offsets and interlacing repeat one way only.
     """
-    if min(pixels.shape) < _SIDE + 2:
+    if min(pixels.shape) < _SIDE + 2 or not _may_repeat(pixels):
         return ()
     windows = sliding_window_view(pixels, (_SIDE + 2, _SIDE + 2))
     count = 4 if pixels.size > _SMALL_IMAGE else 2
@@ -47,6 +49,16 @@ def mosaic_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
                 )
                 return (NoiseWarning("possible-mosaic", message),)
     return ()
+
+
+def _may_repeat(pixels: Array) -> bool:
+    """A quick look that clears most images: whether rises and falls recur after every period."""
+    # An odd step meets every row of a pattern.
+    rows = pixels[:: len(pixels) // 24 | 1]
+    rises, falls = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1]
+    signs, lag = rises.view(np.int8) - falls.view(np.int8), _SIDE // 2
+    products = signs[:, lag:] * signs[:, :-lag]
+    return bool(products.sum() > _LEAST_RECURRENCE * np.count_nonzero(products))
 
 
 def _bayer_phases(tiles: Floats) -> str:

@@ -1,6 +1,7 @@
 """`estimate`: from any source, through one of the methods, to a model."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -98,5 +99,9 @@ def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str,
 
 
 def _measure(method: str) -> Callable[..., Measurement]:
-    module = METHODS[_checks.choice("method", method, METHODS)]
+    return _measure_in(METHODS[_checks.choice("method", method, METHODS)])
+
+
+@cache
+def _measure_in(module: str) -> Callable[..., Measurement]:
     return import_module(f"noisecurve.estimators.{module}").measure

@@ -18,7 +18,7 @@ _MEDIAN_TO_SIGMA = 1.048  # for the absolute difference of two normal values
 
 def quantisation_step(ordered: Array, plane: Plane) -> float:
     """The spacing of the values, whatever their type: 12 bits in 16, or 8 bits over 255."""
-    gaps = np.diff(ordered)
+    gaps = ordered[1:] - ordered[:-1]
     gaps = gaps[gaps > 0]
     least = 1.0 if plane.values.dtype.kind == "u" else 0.0
     if gaps.size < 2:
@@ -43,9 +43,12 @@ def clip_levels(ordered: Array, plane: Plane, white_level: float) -> tuple[float
 
 def _pile_at_top(ordered: Array) -> float:
     # Hot pixels may lie above the level at which the sensor saturates.
-    for level in (ordered[-1 - ordered.size // 500], ordered[-1]):
-        first, last = np.searchsorted(ordered, level), np.searchsorted(ordered, level, "right")
-        below = first - np.searchsorted(ordered, ordered[first - 1]) if first else ordered.size
+    for at in (ordered.size - 1 - ordered.size // 500, ordered.size - 1):
+        level = ordered[at]
+        if ordered[max(at - 4, 0)] != level != ordered[min(at + 4, ordered.size - 1)]:
+            continue
+        first, last = int(ordered.searchsorted(level)), int(ordered.searchsorted(level, "right"))
+        below = first - ordered.searchsorted(ordered[first - 1]) if first else ordered.size
         pile = last - first
         if pile > below + 3 * math.sqrt(pile + below) and pile > 2 * (ordered.size - last):
             return float(level)

@@ -5,7 +5,7 @@ Every method takes the quietest blocks for noise, so even a small such area woul
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from noisecurve import _core
 from noisecurve._plane import Plane
@@ -64,8 +64,10 @@ def noiseless_areas(
 def _spread_blocks(array: Array) -> Array:
     """Blocks from all over `array`, packed side by side."""
     rows, cols = (max((side - _SIZE) // (_BLOCKS_ACROSS - 1), 2 * _SIZE) for side in array.shape)
-    blocks = sliding_window_view(array, (_SIZE, _SIZE))[::rows, ::cols]
-    return blocks.swapaxes(1, 2).reshape(_SIZE * len(blocks), -1)
+    down, across = (len(array) - _SIZE) // rows + 1, (array.shape[1] - _SIZE) // cols + 1
+    row_step, col_step = array.strides
+    strides = rows * row_step, row_step, cols * col_step, col_step
+    return as_strided(array, (down, _SIZE, across, _SIZE), strides).reshape(_SIZE * down, -1)
 
 
 def _covered(blocks: Mask, plane: Plane) -> Mask:

@@ -49,7 +49,7 @@ class Curve:
         }
         if any(column.shape != (intensity.size,) for column in columns.values()):
             raise InputError("a curve needs one value per bin in each of its columns")
-        order = np.argsort(intensity, kind="stable")
+        order = intensity.argsort(kind="stable")
         for name, column in columns.items():
             ordered = column[order]
             ordered.flags.writeable = False

@@ -30,6 +30,8 @@ class SmoothCurve:
 
     def __call__(self, intensity: Floats) -> Floats:
         knots, values = self.intensity, self.variance
+        if knots.size == 1:
+            return values[0] + 0 * intensity
         below = self.slope_below * np.minimum(intensity - knots[0], 0)
         above = self.slope_above * np.maximum(intensity - knots[-1], 0)
         return (
@@ -41,11 +43,14 @@ class SmoothCurve:
 
 def smooth(curve: Curve) -> SmoothCurve:
     """Smooths the usable bins as much as their standard errors allow, and no more."""
-    intensity, variance, stderr = _merge_close(*usable_bins(curve))
-    weight = (stderr.min() / stderr) ** 2
+    intensity, variance, stderr = usable_bins(curve)
+    weight = (stderr[0] / stderr) ** 2
     level = weight @ variance / weight.sum()
-    if (((variance - level) / stderr) ** 2).sum() < min(intensity.size, _CHANCE_SLOPE**2):
-        return SmoothCurve(intensity, np.full(intensity.size, level), 0.0, 0.0)
+    misses = (variance - level) / stderr
+    if misses @ misses < _CHANCE_SLOPE**2:
+        return SmoothCurve(intensity[:1], np.array([level]), 0.0, 0.0)
+    intensity, variance, stderr = _merge_close(intensity, variance, stderr)
+    weight = (stderr[0] / stderr) ** 2
     values = _penalised(intensity, variance, stderr) if intensity.size > 2 else variance
     slope, belief = _slope(intensity, values, stderr)
     values = values - (1 - belief) * slope * (intensity - weight @ intensity / weight.sum())

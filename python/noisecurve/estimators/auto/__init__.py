@@ -25,9 +25,11 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, evidence, threads)):
         groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
         measured = [measure_correlated(group, threads) for group in groups]
-        has_floor = any(group.has_floor for group in measured)
-        if has_floor or noise == "correlated" or whiteness.typical(evidence).is_steep:
-            return _correlated(surveys, evidence, measured, threads)
+        seen = whiteness.typical(evidence)
+        has_floor = any(one.has_floor for one in measured) or (seen.is_steep and not seen.is_uneven)
+        # Without a floor all may be texture, and its high frequencies are the safer reading.
+        if has_floor or noise == "correlated":
+            return _correlated(surveys, measured, has_floor, threads)
     return _white(surveys, evidence, threads)
 
 
@@ -67,16 +69,14 @@ def _white(
 
 def _correlated(
     surveys: Sequence[Survey],
-    evidence: Sequence[whiteness.Evidence],
     measured: Sequence[CorrelatedNoise],
+    has_floor: bool,
     threads: int,
 ) -> Measurement:
     noise = [channel for group in measured for channel in group.noise]
     low_bands = [band for group in measured for band in group.low_bands]
     correlations = list(measured[0].shape.correlations) if len(measured) == 1 else []
-    textured = all(group.shape.scene_like for group in measured) or (
-        whiteness.typical(evidence).is_uneven and not any(group.has_floor for group in measured)
-    )
+    textured = not has_floor or all(group.shape.scene_like for group in measured)
     middle = surveys[len(surveys) // 2]
     warnings = [
         *doubts.texture_everywhere([n.name for n in noise] if textured else []),

@@ -115,8 +115,10 @@ def _quiet_power(
     least = places.least_count(candidates.size, _LEAST_PLACES, blocks.overlap)
     alike = places.count_alike(own[candidates], least, blocks.overlap)
     shortlist = min(max(alike, _SHORTLIST * least), candidates.size)
-    index = places.thinned(candidates[:shortlist], own, _MOST_PLACES)
+    index = places.thinned(candidates[:shortlist], _MOST_PLACES)
     power = np.square(places.coefficients(first.plane, blocks, index, threads))
+    sound = places.without_specks(power[:, ORDER >= 2].sum(axis=1))
+    index, power = index[sound], power[sound]
     if alike < shortlist:
         lowest, around = power[:, _LOWEST].sum(axis=1), score[index]
         both = _OWN_WEIGHT * np.median(around) * lowest

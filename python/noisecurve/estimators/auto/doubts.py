@@ -24,7 +24,7 @@ def texture_everywhere(names: Sequence[str]) -> list[NoiseWarning]:
         return []
     message = (
         f"{channel_list(names)}: no part of the image is flat, and texture cannot be told from "
-        "noise, so the estimate is likely too high. Use an image with smooth areas, or two frames"
+        "noise, so the estimate may be far off. Use an image with smooth areas, or two frames"
     )
     return [NoiseWarning("texture-everywhere", message)]
 

@@ -15,7 +15,7 @@ from noisecurve._plane import Plane
 from noisecurve._types import Floats
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.auto import places
-from noisecurve.estimators.auto.blocks import LOW, MEAN, SIZE, Blocks, measure_blocks
+from noisecurve.estimators.auto.blocks import LOW, MEAN, ORDER, SIZE, Blocks, measure_blocks
 
 _SCALES = 4
 _OCTAVES = _SCALES + 3
@@ -137,14 +137,15 @@ def _measure_scale(
     if not even:
         least = places.least_count(ranked.size, _LEAST_PLACES / 4 ** len(finer) + 6, overlap)
         ranked = ranked[: places.count_alike(own[ranked], least, overlap)]
-    index = places.thinned(ranked, own, _MOST_PLACES)
+    index = places.thinned(ranked, _MOST_PLACES)
     values = np.array(
         [
             places.coefficients(plane, b, index, threads) / np.sqrt(unit.ravel()[index, None])
             for plane, b, unit in zip(planes, blocks, units, strict=True)
         ]
     )
-    products = np.einsum("cnk,dnk->kcd", values, values).astype(np.float64) / index.size
+    values = values[:, places.without_specks(np.square(values[..., ORDER >= 2]).sum(axis=(0, 2)))]
+    products = np.einsum("cnk,dnk->kcd", values, values).astype(np.float64) / values.shape[1]
     products += 1e-9 * np.eye(len(planes))
     rings = np.einsum("rk,kcd->rcd", _RING_MEANS, products) * 4 ** len(finer)
     return _Scale(np.einsum("kcc->ck", products), rings, even)

@@ -15,6 +15,7 @@ from noisecurve.estimators.auto.blocks import SIZE, Blocks
 _SPECK = 5.0
 # For noise alone, the mean of eight blocks spreads 0.35 times as far as one block does.
 _EVEN = 0.6
+_SCRAMBLE = np.array([2654435761, 2246822519])
 
 
 def joint_score(
@@ -59,14 +60,25 @@ def least_count(candidates: int, independent: float, overlap: float) -> int:
     return math.ceil(max(candidates / 50, min(independent * overlap, candidates / 4)))
 
 
-def thinned(index: Array, own: Array, most: int) -> Array:
-    """At most `most` of the blocks, evenly spread, without those that hold a speck."""
-    index = index[:: -(-index.size // most)]
-    energy = own[index]
-    return index[energy <= _SPECK * np.median(energy)]
+def thinned(index: Array, most: int) -> Array:
+    return index[:: -(-index.size // most)]
+
+
+def without_specks(energy: Array) -> Array:
+    """True for the blocks whose own energy is in keeping with the others'."""
+    return energy <= _SPECK * np.median(energy)
 
 
 def coefficients(plane: Plane, blocks: Blocks, index: Array, threads: int) -> NDArray[np.float32]:
-    """The DCT of the blocks at `index`, as rows of 64."""
+    """The DCT of the blocks at `index`, as rows of 64.
+
+    Each is moved by up to half a stride. On a JPEG's own grid, no block would see the steps between
+    blocks.
+    """
     corners = np.stack(np.divmod(index, blocks.bands.shape[2]), axis=1) * blocks.stride
-    return _core.block_dct_at(plane, SIZE, corners, threads).reshape(-1, SIZE * SIZE)
+    shifts = (index[:, None] * _SCRAMBLE >> 16) % blocks.stride - blocks.stride // 2
+    moved = np.clip(corners + shifts, 0, np.subtract(plane.shape, SIZE))
+    values = _core.block_dct_at(plane, SIZE, moved, threads)
+    if (spoilt := np.isnan(values[:, 0, 0])).any():
+        values[spoilt] = _core.block_dct_at(plane, SIZE, corners[spoilt], threads)
+    return values.reshape(-1, SIZE * SIZE)

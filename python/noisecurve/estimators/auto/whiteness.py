@@ -18,6 +18,7 @@ from noisecurve.estimators.auto.survey import Survey
 # says nothing of the rest.
 _ROUNDING = 0.25
 _FEW, _MANY = 0.02, 0.25
+_FULL_SPAN = 1.8
 # Bins are as white as the whitest within this factor: about three of its standard errors.
 _AS_WHITE = 1.5
 _COLOUR_CANDIDATES, _COLOUR_SHARE = 6000, 0.05
@@ -41,7 +42,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_textured_if_white(self) -> bool:
-        return self.low > 2.5 and self.mid > 1.3
+        return self.low > 2.5 and (self.mid > 1.3 or self.is_steep)
 
     @property
     def is_steep(self) -> bool:
@@ -74,8 +75,10 @@ def evidence(first: Survey, threads: int) -> Evidence:
         return Evidence()
     few, many = few.only(known), many.only(known)
     tilt, wider_tilt = few.low / few.high, many.low / many.high
-    # A bin of few blocks would look even only because both choices take the same ones.
-    unevenness = np.where(many.taken > 1.5 * few.taken, many.score / few.score, np.inf)
+    # In a small bin both choices take nearly the same blocks, and it would look even for that alone.
+    span = np.log(many.taken / few.taken)
+    rise = np.log(many.score / few.score) * np.maximum(_FULL_SPAN / np.maximum(span, 0.1), 1)
+    unevenness = np.where(span > max(0.4, span.max() / 3), np.exp(np.minimum(rise, 10)), np.inf)
     unclipped = first.unclipped(few.intensity, few.high * first.unit)
 
     compressed = unclipped & (many.high < rounding) & (tilt > 4) & (unevenness < 1.4)
@@ -103,7 +106,7 @@ def is_correlated(seen: Evidence, *, from_mosaic: bool) -> bool:
     if seen.is_steep:
         return True
     if seen.mid > 1.55:
-        return seen.unevenness < 1.55
+        return seen.unevenness < 1.3
     return is_floor and ((seen.mid > 1.15 and seen.low > 1.35) or seen.low < 0.8)
 
 
