@@ -31,7 +31,7 @@ _LEAK = 0.45
 # A mosaic's planes are aliased, which flattens texture: the same law gives up to 1.37. But the
 # correction adds more error than it removes in blocks that passed as quiet.
 _MOSAIC_LEAK, _QUIET_MOSAIC_LEAK = 1.0, 0.2
-_MOST_CORRECTION = 0.25
+_MOST_CORRECTION = 0.4
 _PIXELS_PER_ROOT_BIN = 40
 _LEAST_SHARE, _LEAST_COUNT = 0.04, 12
 
