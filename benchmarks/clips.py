@@ -18,6 +18,15 @@ def panned(frames: int = 20, *, colour: bool = False, seed: int = 0) -> np.ndarr
     return np.stack([mosaic[PAN[0] * t :: 4, PAN[1] * t :: 4][:540, :960] for t in range(frames)])
 
 
+def texture(frames: int = 6) -> np.ndarray:
+    """The same pan over fine grain, with nothing flat: the case that one frame cannot solve."""
+    side = 2160 + max(PAN) * frames
+    grain = np.random.default_rng(1).standard_normal((side, side), np.float32)
+    grain = ndimage.gaussian_filter(grain, 3.1)
+    scene = np.linspace(90, 180, side, dtype=np.float32) + 15 * grain / grain.std()
+    return np.stack([scene[PAN[0] * t :: 4, PAN[1] * t :: 4][:540, :540] for t in range(frames)])
+
+
 def footage(name: str) -> np.ndarray:
     """The green of real footage, halved in size so that little of its own noise is left."""
     paths = sorted((DATA / "video" / name).iterdir())

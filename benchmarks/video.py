@@ -55,6 +55,14 @@ def footage(full: bool) -> None:
         print_table([name, *map(str, LEVELS)], rows)
 
 
+def texture(full: bool) -> None:
+    print("Panned grain, with the same noise added\n")
+    settings = {"defaults": {}, "paper's settings": {"preset": "paper"}}
+    print_table(
+        ["a = b", *map(str, LEVELS)], error_rows(clips.texture(), settings, 6 if full else 1)
+    )
+
+
 def processed(full: bool) -> None:
     print("A simulated camera: sigma found over the truth, for R, G and B\n")
     light = 0.8 * (clips.panned(8 if full else 3, colour=True) / 255) ** 2.2
@@ -113,7 +121,7 @@ def speed(full: bool) -> None:
     print_table(["settings", "time, Y", "target, Y", "pairs a second"], rows)
 
 
-TABLES = {table.__name__: table for table in (paper, footage, processed, files, speed)}
+TABLES = {table.__name__: table for table in (paper, footage, texture, processed, files, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -53,6 +53,10 @@ class Transformer {
   void subtract(Index block) {
     reference_ = fetch(pairs_.reference, pairs_.row(block), pairs_.col(block), first_);
     moving_ = fetch(pairs_.moving, pairs_.moved_row(block), pairs_.moved_col(block), second_);
+    if (margin_ && options_.factor == 1 && block + 1 < pairs_.count) {
+      prefetch(pairs_.reference, pairs_.row(block + 1), pairs_.col(block + 1));
+      prefetch(pairs_.moving, pairs_.moved_row(block + 1), pairs_.moved_col(block + 1));
+    }
     subtract(reference_, moving_);
   }
 
@@ -75,6 +79,12 @@ class Transformer {
     const float* pixels;
     Index pitch;
   };
+
+  // Two blocks have more rows than the processor's own prefetcher follows.
+  void prefetch(const FloatImage& image, Index row, Index col) const {
+    const float* last = image.at(row - margin_, col - margin_ + side_ - 1);
+    for (Index y = 0; y < side_; ++y) __builtin_prefetch(last + y * image.cols, 0, 2);
+  }
 
   // The block with its margin: in place, unless it is averaged or whole vectors would overrun.
   Patch fetch(const FloatImage& image, Index row, Index col, Buffer<float>& copy) {

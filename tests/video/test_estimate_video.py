@@ -43,6 +43,7 @@ def test_standard_errors_are_honest():
         {"preset": "paper", "bins": 4, "stride": 2},
         {"preset": "paper", "bins": 4, "stride": 4, "subpixel": 4, "quantile": 0.2},
         {"subpixel": 2},
+        {"stride": 1, "block_size": 10},
         {"subpixel": False},
         {"block_size": 11, "threshold": 12, "ring": 1, "search": 3, "stride": 5, "bins": 3},
         {"quantile": 0.3, "block_size": 6},
@@ -154,6 +155,12 @@ def test_masked_and_missing_pixels_are_left_out():
     frames[:, :, 100:] = noisy(frames[:, :, 100:], 100, seed=1)
     frames[1, 50, 50], mask[:, 100:] = np.nan, False
     assert measure(frames, mask=mask).sigma() == pytest.approx(4, rel=0.03)
+
+
+def test_wild_pixels_are_left_out(rng):
+    frames = noisy(panned())
+    frames[rng.random(frames.shape) < 1e-4] = 1e30
+    assert measure(frames).sigma() == pytest.approx(4, rel=0.03)
 
 
 def test_saturated_blocks_do_not_lower_the_curve():

@@ -97,6 +97,14 @@ def test_aliased_texture_is_reported(rng):
     assert "poor-match" in codes(measure(noisy(np.array(frames), 1)))
 
 
+def test_interlaced_video_is_measured_on_one_field(tmp_path):
+    fields = noisy(panned(6, step=(0.5, 2.3)), 64)
+    frames = as_bytes(np.where(np.arange(192)[:, None] % 2, fields[1::2], fields[::2]))
+    model = measure(encode(tmp_path / "clip.mp4", frames, "libx264", qp="0", x264opts="tff=1"))
+    assert "interlaced" in codes(model)
+    assert model.sigma(channel=0) == measure(frames[:, ::2]).sigma()
+
+
 @pytest.fixture(scope="module")
 def noisy_bytes():
     return as_bytes(noisy(panned(9, step=(0, 1), shape=(128, 160)), 9))

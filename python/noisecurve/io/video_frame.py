@@ -28,6 +28,7 @@ class Frame:
 
     images: tuple[Image, ...]
     coding: Coding = Coding.ALONE
+    interlaced: bool = False
 
 
 def is_decoded_picture(item: object) -> bool:
@@ -65,10 +66,12 @@ def from_picture(picture: Any, metadata: Mapping[str, Any], coding: Coding = Cod
         )
 
     if len(planes) == 1:
-        return Frame((image(("gray",), planes, alpha),), coding)
-    if picture.format.is_rgb:
-        return Frame((image(("R", "G", "B"), planes, alpha),), coding)
-    return Frame((image(("Y",), planes[:1], alpha), image(("U", "V"), planes[1:], None)), coding)
+        images = [image(("gray",), planes, alpha)]
+    elif picture.format.is_rgb:
+        images = [image(("R", "G", "B"), planes, alpha)]
+    else:
+        images = [image(("Y",), planes[:1], alpha), image(("U", "V"), planes[1:], None)]
+    return Frame(tuple(images), coding, bool(picture.interlaced_frame))
 
 
 def _has_plain_planes(layout: Any) -> bool:

@@ -10,7 +10,7 @@ from noisecurve._types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, ChannelNoise, Spectrum
-from noisecurve.model.curve import Curve
+from noisecurve.model.curve import Curve, usable_bins
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.video.doubts import clip_doubts
 from noisecurve.video.fusion import fuse, fuse_spectra
@@ -181,12 +181,12 @@ def _details(
 
 
 def _fixed_pattern(spatial: Curve, temporal: Curve) -> dict[str, Any]:
-    usable = spatial.usable
-    variance = (spatial.variance - temporal.variance)[usable]
+    intensity, in_space, _ = usable_bins(spatial)
+    in_time = np.interp(intensity, *usable_bins(temporal)[:2])
     return {
-        "sigma": max(float(variance.mean()), 0.0) ** 0.5,
-        "intensity": spatial.intensity[usable].tolist(),
-        "variance": variance.tolist(),
-        "spatial_variance": spatial.variance[usable].tolist(),
-        "temporal_variance": temporal.variance[usable].tolist(),
+        "sigma": max(float(np.mean(in_space - in_time)), 0.0) ** 0.5,
+        "intensity": intensity.tolist(),
+        "variance": (in_space - in_time).tolist(),
+        "spatial_variance": in_space.tolist(),
+        "temporal_variance": in_time.tolist(),
     }

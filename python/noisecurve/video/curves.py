@@ -46,7 +46,10 @@ def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
     # makes the high frequencies the stronger.
     measured = np.maximum(measured, 1e-30)
     texture = np.maximum(selection.mean(blocks.fine_texture) / measured - 1, 0)
-    hidden = _HIDDEN_ALIASING * texture + np.minimum(texture, 1) * np.maximum(1 - low / measured, 0)
+    # The less texture falls off with frequency, the more of it lies beyond what pixels can hold.
+    whiteness = texture / np.maximum(selection.mean(blocks.texture) / measured - 1, texture + 1e-9)
+    aliased = _HIDDEN_ALIASING + np.minimum(texture, 1) * whiteness**2
+    hidden = aliased * texture + np.minimum(texture, 1) * np.maximum(1 - low / measured, 0)
     residue += hidden * selection.mean(np.minimum(4 * blocks.shift, 1))
     return _judged(curve, np.where(believed, residue, 1))
 

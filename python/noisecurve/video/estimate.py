@@ -93,6 +93,11 @@ def estimate_video(
         doubts.append(NoiseWarning("truncated", message))
     if not survey.record:
         raise nothing_measured(survey, start, preparer.blank_cause)
+    if preparer.interlaced:
+        message = (
+            "the video is interlaced: only its top fields were used, and spectra are a field's"
+        )
+        doubts.append(NoiseWarning("interlaced", message))
     survey.drop_near_duplicates()
     model = assemble(survey, preparer.images, options, doubts)
     emit(model.warnings)

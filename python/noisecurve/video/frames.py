@@ -73,18 +73,23 @@ class Preparer:
     Attributes
     ----------
     images : those of the first frame, for their channels, levels and metadata.
+    interlaced : whether that frame was, so that only the top fields are used.
     """
 
     def __init__(self, known: dict[str, Any], match_apart: bool, threads: int) -> None:
         self._known, self._match_apart, self._threads = known, match_apart, threads
         self._units: dict[str, tuple[float, float]] = {}
         self.images: Sequence[Image] = ()
+        self.interlaced = False
         self.blank_cause = ""
 
     def prepare(self, frame: Frame, index: int) -> PreparedFrame:
         self._check_alike(frame.images, index)
         images = self._overridden(frame.images)
-        self.images = self.images or images
+        if not self.images:
+            self.images, self.interlaced = images, frame.interlaced
+        if self.interlaced:
+            images = [_top_field(image) for image in images]
         first = images[0].plane(0)
         if min(first.shape) < SMALLEST_SIDE:
             raise InsufficientDataError(
@@ -173,6 +178,12 @@ def _kind(images: Sequence[Image]) -> str:
         return f"{size} {'float' if pixels.dtype.kind == 'f' else pixels.dtype.name}"
 
     return " and ".join(words(image.pixels) for image in images)
+
+
+def _top_field(image: Image) -> Image:
+    """The other field is of another moment, so no one offset would match both."""
+    mask, alpha = (None if it is None else it[::2] for it in (image.mask, image.alpha))
+    return replace(image, pixels=image.pixels[::2], mask=mask, alpha=alpha)
 
 
 def _is_smooth(values: Array) -> bool:

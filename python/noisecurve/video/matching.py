@@ -126,6 +126,6 @@ def _commonest(offsets: Array, search: Search) -> tuple[int, int]:
 
 def _is_better(costs: Array, others: Array) -> bool:
     """Whether `costs` are lower over the whole frame, by four standard errors."""
-    both = (costs > 0) & (others > 0)
-    evidence = np.log(others[both] / costs[both]).sum()
+    both = (np.minimum(costs, others) > 0) & (np.maximum(costs, others) < np.inf)
+    evidence = (np.log(others[both]) - np.log(costs[both])).sum()
     return bool(evidence > 4 * _LOG_COST_SPREAD * math.sqrt(np.count_nonzero(both)))

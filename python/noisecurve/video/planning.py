@@ -15,7 +15,7 @@ from noisecurve.video.selection import partition, quiet_at_low_frequencies
 
 _SMALL_BLOCK, _BLOCK = 8, 16
 _SMALL_FRAME = 96
-_ROUGH_BLOCKS, _MANY_BLOCKS = 500, 6000
+_ROUGH_BLOCKS, _PLENTY, _MANY_BLOCKS = 500, 3500, 6000
 _ROUGH_BINS = 4
 _FLAT = 1.5  # the most fine texture, over the noise, of a flat block
 # Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
@@ -58,8 +58,11 @@ def make_plan(pair: GroupPair) -> Plan | None:
     from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
     correlated = not from_mosaic and any(map(_is_correlated, judged))
     plan = Plan(search, matches, correlated, flicker, copied)
-    if options.quantile is not None or (correlated and options.scales != 1) or not judged:
+    if options.quantile is not None or not judged:
         return plan
+    if correlated and options.scales != 1:
+        # Its error comes from where the noise is measured, and more blocks do not lessen it.
+        return _sparser(plan) if not options.stride and matches.found.size > _PLENTY else plan
     return _revised(pair, plan, _clean_share(judged[0], pair.threads))
 
 
@@ -69,12 +72,16 @@ def _revised(pair: GroupPair, plan: Plan, clean: float) -> Plan:
     options, search = pair.options, plan.search
     is_dense = 2 * search.stride <= search.size and plan.matches.found.size > _MANY_BLOCKS
     if clean > _MOSTLY_CLEAN and options.stride is None and is_dense:
-        sparser = replace(search, stride=2 * search.stride)
-        return replace(plan, search=sparser, matches=plan.matches.thinned(2))
+        return _sparser(plan)
     if clean < _FEW_CLEAN and options.block_size is None and search.size > _SMALL_BLOCK:
         search = pair.search(_SMALL_BLOCK, options.stride or pair.stride_for(_SMALL_BLOCK))
         return replace(plan, search=search, matches=pair.match(search) or plan.matches)
     return plan
+
+
+def _sparser(plan: Plan) -> Plan:
+    search = replace(plan.search, stride=2 * plan.search.stride)
+    return replace(plan, search=search, matches=plan.matches.thinned(2))
 
 
 def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:

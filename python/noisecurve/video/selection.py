@@ -17,6 +17,7 @@ _FEWEST_PER_BIN = 4
 # A bin's quietest blocks give its rough variance, and this share is measured in any case.
 _ROUGH_SHARE, _LEAST_SHARE = 0.15, 0.07
 _FLATTEST_SHARE = 0.03
+_FURTHEST_SURROUND = 8  # the limit of the kernel
 _OWN_WEIGHT = 0.7
 # Blocks are quiet up to this many standard deviations of the low band above the noise.
 _QUIET_DEVIATIONS = 1.5
@@ -98,7 +99,13 @@ def _surroundings(blocks: Blocks, values: Array, threads: int) -> Array:
     """The mean of the nearest usable blocks that do not overlap each, or failing those its own."""
     grid = np.where(blocks.usable, np.minimum(values, 1e30), np.nan).reshape(blocks.matches.shape)
     distance = math.ceil(blocks.matches.size / blocks.matches.stride)
-    around = _core.surround_mean(grid, distance, threads).ravel()
+    if distance <= _FURTHEST_SURROUND:
+        around = _core.surround_mean(grid, distance, threads).ravel()
+    else:
+        # A very dense grid is thinned, and its blocks share the result.
+        step = math.ceil(distance / (_FURTHEST_SURROUND - 1))
+        thinned = _core.surround_mean(grid[::step, ::step], math.ceil(distance / step) + 1, threads)
+        around = thinned[np.ix_(*(np.arange(side) // step for side in grid.shape))].ravel()
     return np.where(np.isnan(around), values, around)
 
 

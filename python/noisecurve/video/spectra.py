@@ -14,7 +14,7 @@ from noisecurve.video.selection import Selection, partition, quiet_around
 
 _SIZE = WHITE_BLOCK_SIZE
 _KNOTS = 4
-_BLOCKS, _BLOCKS_PER_KNOT, _FEWEST_BLOCKS = 2500, 200, 30
+_BLOCKS, _BLOCKS_PER_KNOT, _FEWEST_BLOCKS = 1500, 200, 30
 _CORRELATION_PIXELS = 30_000
 # The share of each frequency's variance, along one axis, that averaging pairs of pixels keeps.
 _KEPT_BY_HALVING = np.cos(np.pi * np.arange(_SIZE) / (2 * _SIZE)) ** 2

@@ -24,7 +24,7 @@ CUT, DUPLICATE, BLANK, UNMEASURABLE = (
     "skipped-pairs",
 )
 # Spectra change slowly, so this many pairs in each doubling of the clip's length measure them.
-_IN_FULL_PER_OCTAVE = 4
+_IN_FULL_PER_OCTAVE = 2
 _LONGEST_REPEAT, _REPEAT_FAINTNESS = 5, 6.0
 
 
