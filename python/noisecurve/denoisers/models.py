@@ -43,7 +43,8 @@ def estimated(image: Image, threads: int) -> NoiseModel:
             method="auto",
             warnings=[doubt for part in parts for doubt in part.warnings],
         )
-    emit(model.warnings)
+    # The noise need only be known at the intensities that the image has.
+    emit(doubt for doubt in model.warnings if doubt.code != "narrow-range")
     return model
 
 

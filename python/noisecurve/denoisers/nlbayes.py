@@ -16,7 +16,7 @@ class Settings:
     """Pairs are for the first and the second step. Gains multiply the noise variance."""
 
     levels: int = 4
-    patch_values: tuple[int, int] = 32, 45  # about this many numbers make a patch
+    patch_values: tuple[int, int] = 32, 40  # about this many numbers make a patch
     group: tuple[int, int] = 56, 40
     radius: tuple[int, int] = 15, 15
     stride: int = 4
@@ -33,13 +33,16 @@ class Settings:
 
 
 WHITE = Settings()
+# Overlapping patches share more of their noise, so groups are larger. And a camera leaves more
+# noise at edges than in the flat areas where it is measured.
 CORRELATED = Settings(
     patch_values=(45, 45),
-    group=(64, 64),
+    group=(96, 80),
     radius=(7, 15),
     about_colour=(False, False),
-    gain=(1.8, 1.0),
-    coarse_chrominance_gain=1.5,
+    gain=(2.1, 1.0),
+    coarse_chrominance_gain=1.8,
+    floor=0.05,
 )
 _LARGEST_PATCH = 8
 _FIRST_STEP_SHARE = 0.55

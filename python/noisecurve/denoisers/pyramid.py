@@ -23,13 +23,15 @@ class Settings:
 
     levels: int = 4
     radius: int = 3
-    width: float = 2.2
-    luminance_reach: tuple[float, float] = 2.2, 1.3
+    width: float = 2.6
+    luminance_reach: tuple[float, float] = 2.2, 1.1
     chrominance_reach: tuple[float, float] = 3.0, 2.5
     guidance: float = 0.4
 
 
 SETTINGS = Settings()
+# Between the sites of a mosaic, what passes for chrominance holds the finest detail too.
+_BAND_SETTINGS = Settings(chrominance_reach=(2.4, 2.4), guidance=0.8)
 _LUMINANCE_BINS = 12
 
 
@@ -39,9 +41,10 @@ def denoise(
     basis: Floats,
     progress: Progress,
     threads: int,
-    settings: Settings = SETTINGS,
+    settings: Settings | None = None,
 ) -> Stack:
     """`image` holds luminance and chrominance."""
+    settings = settings or (SETTINGS if noise.colour else _BAND_SETTINGS)
     variance = LevelVariance(noise, basis)
 
     def filter_level(noisy: Stack, level: int, report: Progress) -> Stack:
