@@ -37,7 +37,7 @@ def bm3d_psd(
     height, width = _plane_shape(model, shape)
     if intensity is not None:
         intensity = _checks.number("intensity", intensity)
-    down, across = np.fft.rfftfreq(height), np.fft.rfftfreq(width)
+    down, across = (np.arange(side // 2 + 1) / side for side in (height, width))
     quarters = [
         cross_power(model, weights, weights, down, across, intensity)
         for weights in _mixtures(model, channel, transform)

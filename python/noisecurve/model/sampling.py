@@ -35,8 +35,12 @@ def add_noise(
     else:
         fields = _white_fields(axes, mixing, random)
     for site, channel, axis, field in zip(sites, noise, axes, fields, strict=True):
-        noisy[site.where] += field * pointwise(lambda x, c=channel: np.sqrt(c.variance(x)), axis)
+        noisy[site.where] += field * _sigma(channel, axis)
     return noisy
+
+
+def _sigma(noise: ChannelNoise, intensity: Array) -> Array:
+    return pointwise(lambda values: np.sqrt(noise.variance(values)), intensity)
 
 
 def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) -> Array:
@@ -94,7 +98,7 @@ def _filtered_fields(
     height, width = (
         2 * next_fast_len((side + margin + 1) // 2, True) for side in _largest_shape(axes)
     )
-    down, across = np.fft.fftfreq(height), np.fft.rfftfreq(width)
+    down, across = np.fft.fftfreq(height).astype(np.float64), np.arange(width // 2 + 1) / width
     # White noise is white in frequency too, so it is drawn there.
     white = random.standard_normal((len(axes), height, 2 * across.size), np.float32)
     white = white.view(np.complex64)
