@@ -1,11 +1,12 @@
 // The 2-D DCT of one block at a time, wherever it lies. For kernels/*.cpp only.
 #pragma once
 
-#include <Eigen/Core>
 #include <type_traits>
+#include <vector>
 
 #include "kernels/dct.hpp"
 #include "kernels/plane.hpp"
+#include "simd/buffer.hpp"
 #include "simd/vector.hpp"
 
 namespace noisecurve {
@@ -75,48 +76,21 @@ class BlockTransform {
   Row basis_[kSize];
 };
 
-// Holds scratch memory, so each thread needs its own.
+// Holds scratch memory, so each thread needs its own. Defined apart, as Eigen is slow to compile.
 template <>
 class BlockTransform<kAnySize> {
  public:
-  explicit BlockTransform(int size)
-      : size_(size),
-        basis_(View(dct_basis(size).data(), size, size, Eigen::OuterStride<>(size))),
-        transposed_(basis_.transpose()),
-        block_(size, size),
-        half_(size, size) {}
+  explicit BlockTransform(int size);
 
-  void operator()(const float* pixels, Index stride, float* out) {
-    block_ = view(pixels, stride);
-    transform();
-    Eigen::Map<Matrix>(out, size_, size_) = block_;
-  }
-
-  float weighted_distance(const float* a, const float* b, Index stride, const float* weights) {
-    block_ = view(a, stride) - view(b, stride);
-    transform();
-    return (block_.array().square() * view(weights, size_).array()).sum();
-  }
+  void operator()(const float* pixels, Index stride, float* out);
+  float weighted_distance(const float* a, const float* b, Index stride, const float* weights);
 
  private:
-  using Matrix = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-  using View = Eigen::Map<const Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
-
-  View view(const float* values, Index stride) const {
-    return View(values, size_, size_, Eigen::OuterStride<>(stride));
-  }
-
-  // The corner pixel is taken out and put back, so that a bright block keeps its faint detail.
-  void transform() {
-    const float corner = block_(0, 0);
-    block_.array() -= corner;
-    half_.noalias() = basis_.lazyProduct(block_);
-    block_.noalias() = half_.lazyProduct(transposed_);
-    block_(0, 0) += corner * size_;
-  }
+  void transform(float* block);
 
   int size_;
-  Matrix basis_, transposed_, block_, half_;
+  std::vector<float> basis_, transposed_;
+  simd::Buffer<float> block_, half_;
 };
 
 // Calls `run` with the size as a compile-time constant: 4, 8 or kAnySize.
