@@ -27,7 +27,7 @@ import re, sys, numpy as np, noisecurve as nc
 def kilobytes(name):
     return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 mosaic = np.load(sys.argv[1])
-nc.estimate(mosaic[:200, :200], **{options})
+nc.estimate(mosaic[:200, :200], cfa="RGGB", **{options})
 before = kilobytes("VmRSS")
 nc.estimate(mosaic, cfa="RGGB", threads=2, **{options})
 print((kilobytes("VmHWM") - before) * 1024 / mosaic.size)

@@ -78,7 +78,7 @@ def channel_noise(
     if not curve.usable.any():
         raise InsufficientDataError(
             f"no noise could be measured in channel {plane.name}: a repeating pattern covers it. "
-            'Try method="auto"'
+            'If it is a colour mosaic pass cfa=, or else try method="auto"'
         )
     tilt -= 0.0 if is_white or plane.from_mosaic else np.median(tilt[curve.usable])
     excess = response.leak * np.maximum(tilt - readings.tilt_error, 0)
