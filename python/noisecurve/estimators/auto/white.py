@@ -159,7 +159,7 @@ def _ripple(intensity: Floats, relative: Floats, error: Floats, usable: Mask) ->
     miss = value - at * (weight @ (at * value)) / (weight @ at**2)
     # Chance alone would find some ripple half of the time.
     chance = math.sqrt(2 * weight**2 @ squared**2)
-    return math.sqrt(max(weight @ (miss**2 - squared) - chance, 0))
+    return math.sqrt(max(float(weight @ (miss**2 - squared)) - chance, 0))
 
 
 def _split_at_clipping(edges: Floats, plane: ScreenedPlane, envelope: Envelope) -> Floats:
