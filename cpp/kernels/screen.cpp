@@ -17,6 +17,7 @@ using namespace simd;
 using Word = std::uint64_t;
 
 constexpr Index kStripRows = 32;
+constexpr int kLeastNeighbours = 14;  // as many as a pixel on the border has
 // Larger values count as missing, like NaN: their fourth powers would overflow.
 constexpr float kLargest = 1e8f;
 constexpr Index kMargin = 16;  // floats before each row: keeps rows aligned, and is at least 2
@@ -95,23 +96,26 @@ struct PixelFlags {
   BitImage same_as_right, same_as_below, missing, defect;
 };
 
-// The largest of the 24 deviations is left out, so that two defects do not hide each other.
+// The largest deviation is left out, so that two defects do not hide each other.
 bool is_defect(const float* pixel, Index stride, const ScreenOptions& options) {
   float total = 0, squares = 0, low = INFINITY, high = -INFINITY;
-  const float origin = pixel[1];
+  int count = 0;
+  const float origin = std::isnan(pixel[1]) ? pixel[-1] : pixel[1];
   for (int dy = -2; dy <= 2; ++dy) {
     for (int dx = -2; dx <= 2; ++dx) {
-      if (!dy && !dx) continue;
       const float value = pixel[dy * stride + dx] - origin;
+      if ((!dy && !dx) || std::isnan(value)) continue;
+      ++count;
       total += value;
       squares += value * value;
       low = std::min(low, value);
       high = std::max(high, value);
     }
   }
-  const float farthest = high + low > total / 12 ? high : low;
-  const float mean = (total - farthest) / 23;
-  const float variance = (squares - farthest * farthest - 23 * mean * mean) / 22;
+  if (count < kLeastNeighbours) return false;
+  const float farthest = high + low > 2 * total / count ? high : low;
+  const float mean = (total - farthest) / (count - 1);
+  const float variance = (squares - farthest * farthest - (count - 1) * mean * mean) / (count - 2);
   const float distance = *pixel - origin - mean;
   return distance * distance >
          options.defect * options.defect * std::max(variance, options.step * options.step);
@@ -119,14 +123,15 @@ bool is_defect(const float* pixel, Index stride, const ScreenOptions& options) {
 
 // A defect stands out from its eight neighbours by more than they span. Few other pixels do.
 Ints stands_out(const float* pixel, Index stride) {
-  Floats low = load(pixel - 1), high = low;
+  Floats low = broadcast(INFINITY), high = -low;
   for (const Index offset :
-       {Index{1}, -stride - 1, -stride, -stride + 1, stride - 1, stride, stride + 1}) {
-    low = min(low, load(pixel + offset));
-    high = max(high, load(pixel + offset));
+       {Index{-1}, Index{1}, -stride - 1, -stride, -stride + 1, stride - 1, stride, stride + 1}) {
+    const Floats value = load(pixel + offset);  // NaN changes neither bound
+    low = value < low ? value : low;
+    high = value > high ? value : high;
   }
   const Floats centre = load(pixel);
-  return max(centre - high, low - centre) > high - low;
+  return (centre - high > high - low) | (low - centre > high - low);
 }
 
 void flag_row(const float* pixels, Index stride, Index y, Index cols, const ScreenOptions& options,
@@ -158,7 +163,7 @@ PixelFlags flag_pixels(const Plane& plane, const ScreenOptions& options, int thr
   PixelFlags flags{blank, blank, blank, blank};
   const Index stride = 64 * blank.words() + 2 * kMargin;
   parallel_workers(ceil_div(plane.rows, kStripRows), threads, [&] {
-    // NaN around the plane equals nothing and makes no defect.
+    // NaN around the plane equals nothing and is no pixel's neighbour.
     return [&, tile = Buffer<float>((kStripRows + 4) * stride, NAN)](Index strip) mutable {
       const Index top = strip * kStripRows, bottom = std::min(top + kStripRows, plane.rows);
       const auto row = [&](Index y) { return tile.data() + (y - top + 2) * stride + kMargin; };

@@ -19,10 +19,15 @@ def defects(plane, step, deviations):
     padded = np.pad(plane.astype(float), 2, constant_values=np.nan)
     windows = sliding_window_view(padded, (5, 5)).reshape(*plane.shape, 25)
     near = windows[..., [6, 7, 8, 11, 13, 16, 17, 18]]
-    low, high = near.min(axis=2), near.max(axis=2)
-    stands_out = np.maximum(plane - high, low - plane) > high - low
-    around = np.sort(np.delete(windows, 12, axis=2), axis=2)
-    top_is_farthest = around[..., 0] + around[..., -1] > 2 * around.mean(axis=2)
-    rest = np.where(top_is_farthest[..., None], around[..., :-1], around[..., 1:])
-    spread = np.maximum(rest.std(axis=2, ddof=1), step)
-    return stands_out & (np.abs(plane - rest.mean(axis=2)) > deviations * spread)
+    low, high = np.fmin.reduce(near, axis=2), np.fmax.reduce(near, axis=2)
+    found = np.maximum(plane - high, low - plane) > high - low
+    for place in zip(*np.nonzero(found), strict=True):
+        around = np.delete(windows[place], 12)
+        around = around[~np.isnan(around)]
+        if around.size < 14 or np.isnan(windows[place][[11, 13]]).all():
+            found[place] = False
+        else:
+            rest = np.delete(around, np.abs(around - around.mean()).argmax())
+            spread = max(rest.std(ddof=1), step)
+            found[place] = abs(plane[place] - rest.mean()) > deviations * spread
+    return found
