@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from noisecurve.estimators.estimate import METHODS
 
-@pytest.fixture(params=["auto", "pmse", "ponomarenko"])
+
+@pytest.fixture(params=list(METHODS))
 def method(request):
     return request.param
 

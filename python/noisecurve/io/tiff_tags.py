@@ -3,6 +3,7 @@
 import logging
 import operator
 import struct
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,11 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 def sensor_directory(file: Any) -> Any:
     """The directory with the sensor's data, or None."""
-    first = file.pages.first
-    found = [page for page in (first, *(first.pages or ())) if page.photometric in SENSOR_DATA]
+    directories = [file.pages.first]
+    # In some makers' files a link to a subdirectory points to other data.
+    with suppress(ValueError, IndexError, struct.error):
+        directories.extend(file.pages.first.pages or ())
+    found = [page for page in directories if page.photometric in SENSOR_DATA]
     return max(found, key=lambda page: (not page.is_reduced, page.size), default=None)
 
 

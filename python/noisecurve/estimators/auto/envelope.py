@@ -66,7 +66,10 @@ def lower_envelope(readings: Readings, *, expect_slope: bool) -> Envelope:
     # A sensor's response is linear unless the evidence is overwhelming.
     bend_cost = slope_cost + _BEND_COST * (2 if expect_slope else 1)
     if at.size >= 3 and least > bend_cost:
-        bent = _bent(readings)
+        try:
+            bent = _bent(readings)
+        except np.linalg.LinAlgError:
+            return best  # The readings span too many orders of magnitude.
         if _loss(readings, bent(at)) + bend_cost < least:
             return bent
     return best
