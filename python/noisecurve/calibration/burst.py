@@ -4,7 +4,7 @@ import numpy as np
 
 from noisecurve.calibration.stack import ChannelStack, Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.auto.envelope import Readings, lower_envelope
+from noisecurve.estimators.envelope import Readings, lower_envelope
 from noisecurve.estimators.measurement import Measurement, flag_clipped
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import OUTLIER, Curve, flagged

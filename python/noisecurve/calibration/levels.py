@@ -9,8 +9,7 @@ import numpy as np
 from noisecurve._types import Floats
 from noisecurve.calibration.bins import Bins, joined
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.measurement import CLIP_MARGIN
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, Curve, flagged
 

@@ -15,8 +15,7 @@ from noisecurve._types import Array, Floats
 from noisecurve.calibration.bins import FEWEST_BLOCKS, Bins, BinSums, typical
 from noisecurve.calibration.frames import Frame
 from noisecurve.calibration.movement import Survey, has_moved, light_change
-from noisecurve.estimators.measurement import CLIP_MARGIN
-from noisecurve.estimators.screening import ScreenedPlane, screen_image
+from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane, screen_image
 
 _SCALES = 4
 # A block with this many times its bin's usual energy holds an event, not noise: something that

@@ -11,8 +11,7 @@ from noisecurve import _checks, _core
 from noisecurve._plane import Plane
 from noisecurve._types import Array, Floats
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.measurement import CLIP_MARGIN
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 
 # A bin keeps at least this many blocks, and is dropped if they are over a tenth of all it has.
 FEWEST_KEPT = 32

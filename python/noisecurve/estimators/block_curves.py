@@ -10,8 +10,8 @@ import numpy as np
 
 from noisecurve._types import Floats, Mask
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.auto.envelope import Readings, lower_envelope
 from noisecurve.estimators.block_bins import KeptBlocks
+from noisecurve.estimators.envelope import Readings, lower_envelope
 from noisecurve.estimators.measurement import Measurement, channel_list, flag_clipped
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum

@@ -8,14 +8,12 @@ import numpy as np
 
 from noisecurve._types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.image import Image
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged
 from noisecurve.model.noise_model import NoiseModel
 
-# Clipping this many deviations away takes 1% off a normal variance.
-CLIP_MARGIN = 2.5
 # Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
 _FAINTEST_IN_STEPS = 0.5
 _MOST_CLIPPED = 0.5

@@ -18,7 +18,7 @@ from noisecurve.estimators.informative import whiteness
 from noisecurve.estimators.informative.windows import cut_windows
 from noisecurve.estimators.measurement import Measurement, channel_list
 from noisecurve.estimators.screening import ScreenedPlane
-from noisecurve.estimators.textured_bins import Bins, covers_little, near_clipping
+from noisecurve.estimators.textured_bins import Bins, covers_little
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
@@ -95,7 +95,7 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
     doubt = _SCENE_ERROR * scene
     found = Bins(intensity, variance, count, _SAMPLING_ERROR / np.sqrt(count), doubt, doubt)
 
-    clipped = near_clipping(plane, intensity, variance)
+    clipped = plane.near_clipping(intensity, variance)
     clipped &= not clipped.all()
     textured = scene > max(_SWAMPED, 1.5 * scene[~clipped].min())
     raised = found.above(found.envelope(plane))

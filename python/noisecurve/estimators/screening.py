@@ -8,12 +8,14 @@ import numpy as np
 
 from noisecurve import _core
 from noisecurve._plane import Plane
-from noisecurve._types import Array, Floats
+from noisecurve._types import Array, Floats, Mask
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.levels import clip_levels, plateau_start, quantisation_step
 from noisecurve.estimators.noiseless import drop_lettering, drop_repeated_edges, noiseless_areas
 from noisecurve.image import Image, kernel_planes
 
+# Clipping this many deviations away takes 1% off a normal variance.
+CLIP_MARGIN = 2.5
 # Noise of half a quantisation step makes a constant 5 x 5 square once in 15,000 places, and a
 # constant run of 32 more rarely still.
 _SQUARE, _RUN = 5, 32
@@ -55,6 +57,10 @@ class ScreenedPlane(Plane):
     defect_rate: float = 0.0
     from_mosaic: bool = False
     has_noiseless_areas: bool = False
+
+    def near_clipping(self, intensity: Floats, variance: Floats) -> Mask:
+        room = np.minimum(intensity - self.clip_low, self.clip_high - intensity)
+        return room < CLIP_MARGIN * np.sqrt(variance)
 
 
 def screen_image(image: Image, threads: int) -> list[ScreenedPlane]:

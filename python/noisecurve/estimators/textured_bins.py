@@ -6,8 +6,7 @@ import numpy as np
 
 from noisecurve._types import Array, Floats, Mask
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.auto.envelope import Envelope, Readings, lower_envelope
-from noisecurve.estimators.measurement import CLIP_MARGIN
+from noisecurve.estimators.envelope import Envelope, Readings, lower_envelope
 from noisecurve.estimators.screening import ScreenedPlane
 
 # A relative error that no amount of data removes: real curves are not exactly lines.
@@ -39,7 +38,7 @@ class Bins:
             raise InsufficientDataError(
                 f"there is no noise to measure: channel {plane.name} is free of it where it is flat"
             )
-        keep = ~near_clipping(plane, self.intensity, self.variance)
+        keep = ~plane.near_clipping(self.intensity, self.variance)
         keep |= not keep.any()
         above, below = (
             np.hypot(self.error, _MODEL_ERROR + doubt)[keep]
@@ -57,8 +56,3 @@ def covers_little(count: Array, usable: Mask) -> bool:
     """Whether the curve has to be extrapolated over most of the `count` in each bin."""
     first, last = np.flatnonzero(usable)[[0, -1]]
     return bool(count[first : last + 1].sum() < _LEAST_COVERED * count.sum())
-
-
-def near_clipping(plane: ScreenedPlane, intensity: Floats, variance: Floats) -> Mask:
-    room = np.minimum(intensity - plane.clip_low, plane.clip_high - intensity)
-    return room < CLIP_MARGIN * np.sqrt(variance)

@@ -99,7 +99,7 @@ def _measure_bins(first: Survey, ranked: Array, score: Array, unit: float, threa
             f"there is no noise to measure: channel {first.plane.name} is free of it"
         )
     intensity, spectra, scatters, errors, count, share = map(np.array, zip(*rows, strict=True))
-    unclipped = first.unclipped(intensity, spectra[:, 1:].mean(axis=1))
+    unclipped = ~first.plane.near_clipping(intensity, spectra[:, 1:].mean(axis=1))
     found = BinSpectra(intensity, spectra, scatters, (share > 0.6) & (errors < 0.06), unclipped)
     spectra, texture = without_texture(found, edges[0], first.plane.step)
     errors = np.hypot(errors, _UNLIKE_ERROR * (1 - share))

@@ -7,7 +7,7 @@ import numpy as np
 
 from noisecurve._types import Floats
 from noisecurve.errors import NoiseWarning
-from noisecurve.estimators.auto.blocks import LOW
+from noisecurve.estimators.auto.blocks import LOW, Blocks
 from noisecurve.estimators.auto.survey import QUIET, Survey, leak_of, read
 from noisecurve.estimators.measurement import channel_list
 from noisecurve.model.channel import ChannelNoise
@@ -44,8 +44,11 @@ def white_variation(first: Survey, reference: Floats) -> list[NoiseWarning]:
     """`reference` is the noise at the survey's edges."""
     if min(first.plane.shape) < _TILES * _SMALLEST_TILE:
         return []
-    means = first.blocks.quiet_means(
-        first.score,
+    blocks, score = first.blocks, first.score
+    if blocks.stride == 2:  # Tiles hold enough blocks without so much overlap.
+        blocks, score = Blocks(blocks.bands[:, ::2, ::2], 4), score[::2, ::2]
+    means = blocks.quiet_means(
+        score,
         first.edges,
         reference,
         ratio=QUIET,
@@ -54,10 +57,10 @@ def white_variation(first: Survey, reference: Floats) -> list[NoiseWarning]:
         least_count=12,
         tiles=_TILES,
     )
-    tiles = read(means, first.blocks, leak_of(means, first.plane))
+    tiles = read(means, blocks, leak_of(means, first.plane))
     # Any tile bounds the noise from above; only one of plain white noise shows it to be high.
     plain = (4 * means.passed > means.total) & (tiles.excess < 0.08 + tiles.error)
-    sound = first.unclipped(
+    sound = ~first.plane.near_clipping(
         means.intensity, 4 * tiles.variance * np.interp(means.intensity, first.edges, reference)
     )
     most = (tiles.variance * (1 + 2 * tiles.error))[plain & sound]

@@ -20,7 +20,6 @@ from noisecurve.estimators.auto.blocks import (
     bin_edges,
     measure_blocks,
 )
-from noisecurve.estimators.measurement import CLIP_MARGIN
 from noisecurve.estimators.screening import ScreenedPlane
 
 # The score of pure noise has a relative deviation of 0.087, so this passes all but 0.3% of it.
@@ -66,10 +65,6 @@ class Survey:
     edges: Floats
     unit: float
     reading: Reading
-
-    def unclipped(self, intensity: Floats, variance: Floats) -> Mask:
-        room = np.minimum(intensity - self.plane.clip_low, self.plane.clip_high - intensity)
-        return room > CLIP_MARGIN * np.sqrt(variance)
 
 
 def survey(plane: ScreenedPlane, threads: int) -> Survey:

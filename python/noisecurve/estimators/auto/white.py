@@ -8,11 +8,10 @@ import numpy as np
 
 from noisecurve._types import Floats, Mask
 from noisecurve.estimators.auto.blocks import MEAN, ORDER, QuietMeans
-from noisecurve.estimators.auto.envelope import CONSTANT, Envelope, Readings, lower_envelope
 from noisecurve.estimators.auto.places import coefficients
 from noisecurve.estimators.auto.survey import QUIET, Reading, Survey, leak_of, read
-from noisecurve.estimators.measurement import CLIP_MARGIN
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.estimators.envelope import CONSTANT, Envelope, Readings, lower_envelope
+from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # Relative errors that no amount of data removes: real curves are not exactly lines.
@@ -88,7 +87,7 @@ def _envelope(first: Survey) -> Envelope:
     reading = first.reading
     at, variance = reading.means.intensity, reading.variance * first.unit
     known = variance > 0
-    unclipped = known & first.unclipped(at, variance)
+    unclipped = known & ~first.plane.near_clipping(at, variance)
     keep = unclipped if unclipped.any() else known
     readings = Readings(
         at[keep],

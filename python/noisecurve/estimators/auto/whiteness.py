@@ -79,7 +79,7 @@ def evidence(first: Survey, threads: int) -> Evidence:
     span = np.log(many.taken / few.taken)
     rise = np.log(many.score / few.score) * np.maximum(_FULL_SPAN / np.maximum(span, 0.1), 1)
     unevenness = np.where(span > max(0.4, span.max() / 3), np.exp(np.minimum(rise, 10)), np.inf)
-    unclipped = first.unclipped(few.intensity, few.high * first.unit)
+    unclipped = ~first.plane.near_clipping(few.intensity, few.high * first.unit)
 
     compressed = unclipped & (many.high < rounding) & (tilt > 4) & (unevenness < 1.4)
     if compressed.any():

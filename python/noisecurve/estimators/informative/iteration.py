@@ -25,7 +25,7 @@ from noisecurve.estimators.informative.windows import (
     cut_windows,
 )
 from noisecurve.estimators.screening import ScreenedPlane
-from noisecurve.estimators.textured_bins import Bins, covers_little, near_clipping
+from noisecurve.estimators.textured_bins import Bins, covers_little
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
 # The bound on sigma from a window that is known to hold pure noise.
@@ -118,7 +118,7 @@ class _Problem:
 
     def _round(self, noise: Floats, before: Classes | None) -> _Round:
         windows = self.windows
-        clipped = near_clipping(self.plane, windows.intensity, noise)
+        clipped = self.plane.near_clipping(windows.intensity, noise)
         if np.count_nonzero(~clipped) < max(QUIET_COUNT, _LEAST_SHARE * clipped.size):
             clipped[:] = False  # Nothing is left but to measure them, and warn.
         classes = classify(windows, noise, self.limits, before, self.threads)
