@@ -115,6 +115,13 @@ def test_every_kind_of_source_gives_the_same_model(tmp_path, frames):
             np.testing.assert_array_equal(measure(source, start=8).curve().variance, expected)
 
 
+def test_a_bare_stream_of_jpegs_is_a_video(tmp_path, frames):
+    with open(tmp_path / "clip.mjpeg", "wb") as file:
+        for frame in frames[:3]:
+            Image.fromarray(frame).save(file, "JPEG", quality=100)
+    assert measure(tmp_path / "clip.mjpeg").sigma() == pytest.approx(4, rel=0.05)
+
+
 def test_channel_axis_counts_from_the_stack_or_from_a_frame(frames):
     stack = np.stack([frames[:2], frames[2:4]], axis=1)
     assert measure(stack, channel_axis=1).channels == ("C0", "C1")

@@ -39,7 +39,7 @@ def open_clip(source: Any, start: int, channel_axis: int | None, alpha: bool, th
     is_one_file = (
         isinstance(source, list | tuple) and len(source) == 1 and sources.is_path(source[0])
     )
-    if is_one_file and sniff(source[0]) in ("video", None):
+    if is_one_file and _is_for_pyav(source[0]):
         video = VideoFile(os.fspath(source[0]))
         return Clip(_from_file(video.frames(threads), start), video.count)
     if isinstance(source, Image):
@@ -55,6 +55,12 @@ def open_clip(source: Any, start: int, channel_axis: int | None, alpha: bool, th
         )
     count = len(source) if isinstance(source, Sized) else 0
     return Clip(_items(source, start, channel_axis, alpha), count if count > 1 else None)
+
+
+def _is_for_pyav(path: Any) -> bool:
+    # These streams begin just as a single image does.
+    is_stream = os.fspath(path).lower().endswith((".mjpeg", ".mjpg", ".apng"))
+    return sniff(path) in ("video", None) or is_stream
 
 
 def _stack(stack: Any, start: int, channel_axis: int | None, alpha: bool) -> Clip:
