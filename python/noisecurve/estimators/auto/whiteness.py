@@ -75,7 +75,7 @@ def evidence(first: Survey, threads: int) -> Evidence:
         return Evidence()
     few, many = few.only(known), many.only(known)
     tilt, wider_tilt = few.low / few.high, many.low / many.high
-    # In a small bin both choices take nearly the same blocks, and it would look even for that alone.
+    # In a small bin both choices take nearly the same blocks, so it would look even.
     span = np.log(many.taken / few.taken)
     rise = np.log(many.score / few.score) * np.maximum(_FULL_SPAN / np.maximum(span, 0.1), 1)
     unevenness = np.where(span > max(0.4, span.max() / 3), np.exp(np.minimum(rise, 10)), np.inf)
