@@ -116,7 +116,7 @@ Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>
                      const Array<float>& sigma, const Array<float>& position,
                      const std::vector<int>& axes, const Array<float>& shapes,
                      const Array<float>& guides, int patch, int group, int radius, int stride,
-                     bool about_colour, const py::function& progress, int threads) {
+                     const py::function& progress, int threads) {
   const Stack noisy = view(level);
   const std::vector<Index> shape{noisy.channels, noisy.rows, noisy.cols};
   require(!pilot || has_shape(*pilot, shape), "the pilot must have the image's shape");
@@ -138,8 +138,7 @@ Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>
   for (const int axis : axes) require(axis >= 0 && axis < noisy.channels, "an axis is no channel");
   const PatchNoise noise{view_tables(sigma, noisy.channels), view_tables(position, noisy.channels),
                          axes.data(), shapes.data(), shapes.shape(0)};
-  const NlBayesOptions options{patch,         group,           radius,      stride,
-                               guides.data(), guides.shape(0), about_colour};
+  const NlBayesOptions options{patch, group, radius, stride, guides.data(), guides.shape(0)};
   const Stack basic = pilot ? view(*pilot) : Stack{};
   return computed_stack(noisy.channels, noisy.rows, noisy.cols, [&](const auto& out) {
     nlbayes_step(noisy, basic, noise, options, threads, reporting_to(progress), out);
@@ -154,8 +153,8 @@ const Topic topic([](py::module_& module) {
   module.def("bilateral", &bilateral, "level"_a, "precision"_a, "radius"_a, "width"_a, "guidance"_a,
              "progress"_a, "threads"_a);
   module.def("nlbayes_step", &nlbayes, "level"_a, "pilot"_a, "sigma"_a, "position"_a, "axes"_a,
-             "shapes"_a, "guides"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "about_colour"_a,
-             "progress"_a, "threads"_a);
+             "shapes"_a, "guides"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "progress"_a,
+             "threads"_a);
 });
 
 }  // namespace

@@ -73,7 +73,8 @@ class GroupFilter {
 
   static int round_up(int value, int step) { return (value + step - 1) / step * step; }
 
-  // Fills `patches_` with the group less its mean.
+  // Fills `patches_` with the group less its mean colour. The mean patch is filtered like any other
+  // component: its noise would otherwise show in flat areas as a fine weave.
   void gather(const float* image, const std::vector<int>& corners) {
     using namespace simd;
     const int count = static_cast<int>(corners.size());
@@ -95,7 +96,7 @@ class GroupFilter {
       float total = 0;
       for (int i = c; i < size_; i += channels_) total += mean_[i];
       colour_[c] = total / (side * side);
-      for (int i = c; options_.about_colour && i < size_; i += channels_) mean_[i] = colour_[c];
+      for (int i = c; i < size_; i += channels_) mean_[i] = colour_[c];
     }
     for (int x = 0; x < cols; x += kLanes) {
       const Floats centre = load(mean_.data() + x);

@@ -25,9 +25,6 @@ struct NlBayesOptions {
   // Patches are compared on `guides` mixtures of the channels, each a row of this matrix.
   const float* guide_mixing;
   Index guides;
-  // Whether a group varies about its mean patch, or about its mean colour. The second also shrinks
-  // the mean patch, whose noise is considerable in a small group.
-  bool about_colour;
 };
 
 // With no `pilot.data` this is the first step, which learns each group's covariance from the noisy

@@ -148,7 +148,6 @@ def nlbayes_step(
     group: int,
     radius: int,
     stride: int,
-    about_colour: bool,
     progress: Callable[[float], object],
     threads: int,
 ) -> NDArray[np.float32]: ...

@@ -72,15 +72,14 @@ def test_bilateral(simd_level, rows, cols, channels, radius):
     group=st.integers(1, 50),
     radius=st.integers(0, 20),
     second=st.booleans(),
-    about_colour=st.booleans(),
 )
-@example(shape=(3, 12, 140), patch=4, group=30, radius=7, second=False, about_colour=False)
-@example(shape=(1, 72, 72), patch=6, group=48, radius=15, second=True, about_colour=True)
-def test_nlbayes_step(simd_level, shape, patch, group, radius, second, about_colour):
+@example(shape=(3, 12, 140), patch=4, group=30, radius=7, second=False)
+@example(shape=(1, 72, 72), patch=6, group=48, radius=15, second=True)
+def test_nlbayes_step(simd_level, shape, patch, group, radius, second):
     rng = np.random.default_rng(group)
     image, pilot = picture(rng, *shape), picture(rng, *shape) if second else None
     arguments = nlbayes_arguments(rng, shape[0], patch)
-    arguments |= {"group": group, "radius": radius, "stride": patch, "about_colour": about_colour}
+    arguments |= {"group": group, "radius": radius, "stride": patch}
     result = _core.nlbayes_step(image, pilot, **arguments, progress=quietly, threads=2)
     np.testing.assert_allclose(result, reference.nlbayes_step(image, pilot, **arguments), atol=0.05)
 
@@ -90,7 +89,7 @@ def test_an_overflow_stays_in_its_own_pixel(simd_level, rng, value):
     image = picture(rng, 1, 40, 40)
     image[0, 20, 20] = value
     arguments = nlbayes_arguments(rng, 1, 4)
-    arguments |= {"group": 20, "radius": 5, "stride": 4, "about_colour": True}
+    arguments |= {"group": 20, "radius": 5, "stride": 4}
     result = _core.nlbayes_step(image, None, **arguments, progress=quietly, threads=1)
     result[0, 20, 20] = 60
     assert np.abs(result - 80).max() < 60
@@ -121,6 +120,6 @@ def test_mixing_and_writing_back(simd_level, rng, dtype):
 )
 def test_nlbayes_refuses_what_would_leave_its_buffers(rng, wrong):
     arguments = nlbayes_arguments(rng, 1, 4)
-    arguments |= {"group": 20, "radius": 5, "stride": 4, "about_colour": True, **wrong}
+    arguments |= {"group": 20, "radius": 5, "stride": 4, **wrong}
     with pytest.raises(ValueError, match=r"must|axis"):
         _core.nlbayes_step(picture(rng, 1, 8, 8), None, **arguments, progress=quietly, threads=1)

@@ -56,9 +56,7 @@ def bilateral(image, precision, radius, width, guidance):
     return np.vstack([luminance, filtered(np.vstack([luminance, image[1:]]), factors)[1:]])
 
 
-def nlbayes_step(
-    image, pilot, sigma, position, axes, shapes, guides, patch, group, radius, stride, about_colour
-):
+def nlbayes_step(image, pilot, sigma, position, axes, shapes, guides, patch, group, radius, stride):
     channels = len(image)
     teacher = image if pilot is None else pilot
     noisy, taught = _patches(image, patch), _patches(teacher, patch)
@@ -68,7 +66,7 @@ def nlbayes_step(
 
     def centred(vectors):
         colour = vectors.reshape(-1, channels).mean(axis=0)
-        return vectors - (np.tile(colour, patch**2) if about_colour else vectors.mean(0)), colour
+        return vectors - np.tile(colour, patch**2), colour
 
     for members in groups(np.tensordot(guides, teacher, 1), patch, group, radius, stride):
         vectors, colour = centred(noisy[members])

@@ -16,13 +16,12 @@ class Settings:
     """Pairs are for the first and the second step. Gains multiply the noise variance."""
 
     levels: int = 4
-    patch_values: tuple[int, int] = 32, 40  # about this many numbers make a patch
+    patch_values: int = 40  # about this many numbers make a patch
     group: tuple[int, int] = 56, 40
     radius: tuple[int, int] = 15, 15
     stride: int = 4
-    about_colour: tuple[bool, bool] = True, True
     # The first is in units of the largest variance that noise alone gives a group's components.
-    gain: tuple[float, float] = 1.6, 0.85
+    gain: tuple[float, float] = 2.1, 0.75
     # A finer level cannot restore what a coarse one has lost, and sees luminance detail better.
     coarse_luminance_gain: float = 0.5
     coarse_chrominance_gain: float = 1.0
@@ -36,15 +35,12 @@ WHITE = Settings()
 # Overlapping patches share more of their noise, so groups are larger. And a camera leaves more
 # noise at edges than in the flat areas where it is measured.
 CORRELATED = Settings(
-    patch_values=(45, 45),
     group=(96, 80),
     radius=(7, 15),
-    about_colour=(False, False),
     gain=(2.1, 1.0),
     coarse_chrominance_gain=1.8,
     floor=0.05,
 )
-_LARGEST_PATCH = 8
 _FIRST_STEP_SHARE = 0.55
 
 
@@ -60,16 +56,15 @@ def denoise(
     coarse_mixing = basis.T * np.sqrt(gains) @ basis
 
     def denoise_level(noisy: Stack, level: int, report: Progress) -> Stack:
-        lags = noise.covariance(level, _LARGEST_PATCH, settings.removed * (level + 1 < count))
+        side = min(round(math.sqrt(settings.patch_values / len(noisy))), *noisy.shape[1:])
+        lags = noise.covariance(level, side, settings.removed * (level + 1 < count))
         if level:
             lags = np.einsum("ac,kcdyx,bd->kabyx", coarse_mixing, lags, coarse_mixing)
 
         def step(pilot: Stack | None, report: Progress) -> Stack:
             index = int(pilot is not None)
-            side = round(math.sqrt(settings.patch_values[index] / len(noisy)))
-            side = min(side, _LARGEST_PATCH, *noisy.shape[1:])
             group = settings.group[index]
-            shapes = settings.gain[index] * patch_covariance(lags[..., :side, :side])
+            shapes = settings.gain[index] * patch_covariance(lags)
             size = shapes.shape[1]
             shapes += settings.floor * np.einsum("kii,mn->kmn", shapes, np.eye(size) / size)
             if pilot is None:
@@ -86,7 +81,6 @@ def denoise(
                 group,
                 settings.radius[index],
                 min(side, settings.stride),
-                settings.about_colour[index],
                 report,
                 threads,
             )
