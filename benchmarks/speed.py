@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import noisecurve as nc
 from accuracy import white_rmse
-from clips import panned_clip
+from clips import noisy, panned
 from common import RESULTS, bayer_12mpx, best_time, photographs, print_table, real_pairs, yardstick
 from contenders import DENOISERS, ESTIMATORS
 from noisecurve import _simd
@@ -36,14 +36,14 @@ VIDEO = "video pair, 540 x 960"
 def picture(megapixels: int, colour: bool) -> np.ndarray:
     """A real raw's mosaic, or real JPEG crops side by side."""
     height, width = SIZES[megapixels]
-    tile = np.hstack([noisy for noisy, _ in real_pairs().values()]) if colour else bayer_12mpx()
+    tile = np.hstack([crop for crop, _ in real_pairs().values()]) if colour else bayer_12mpx()
     repeats = -(-height // tile.shape[0]), -(-width // tile.shape[1]), 1
     return np.ascontiguousarray(np.tile(tile, repeats[: tile.ndim])[:height, :width])
 
 
 def call_of(name: str, megapixels: int) -> Callable[[], object]:
     if name == VIDEO:
-        frames = panned_clip(2)
+        frames = noisy(panned(2, colour=True), 0.8)
         return lambda: nc.estimate_video(frames)
     colour = name in DENOISERS or name.endswith(", RGB")
     image = picture(megapixels, colour)

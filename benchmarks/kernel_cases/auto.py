@@ -38,7 +38,9 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "quiet_means",
-            lambda _: _core.quiet_means(bands, score, edges, reference, 0, 1.25, False, 0.03, 24),
+            lambda _: _core.quiet_means(
+                bands, score, edges, reference, 0, [(1.25, 0.03)], False, 24
+            ),
             flops=(edges.size + 17) * score.size,
             traffic=bands.nbytes + score.nbytes,
             baseline=lambda: _means(bands, score, edges, reference),

@@ -48,17 +48,22 @@ Array<float> half_of(const Plane& plane, int threads) {
 
 Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& score,
                              const Array<float>& edges, const Array<float>& reference, int tiles,
-                             double ratio, bool settle, double least_share, double least_count) {
+                             const std::vector<std::pair<double, double>>& choices, bool settle,
+                             double least_count) {
   require(score.ndim() == 2 && bands.ndim() == 3 && bands.shape(0) == kBandCount &&
               bands.shape(1) == score.shape(0) && bands.shape(2) == score.shape(1),
           "bands and score must be maps of the same blocks");
-  const QuietRule rule{{edges.data(), edges.data() + edges.size()},
-                       {reference.data(), reference.data() + reference.size()},
-                       tiles,
-                       ratio,
-                       settle,
-                       least_share,
-                       least_count};
+  QuietRule rule{{edges.data(), edges.data() + edges.size()},
+                 {reference.data(), reference.data() + reference.size()},
+                 tiles,
+                 {},
+                 settle,
+                 least_count};
+  for (const auto& [ratio, least_share] : choices) {
+    require(ratio > 0 && std::isfinite(ratio) && least_share >= 0,
+            "a ratio must be positive, and a least share not negative");
+    rule.choices.push_back({ratio, least_share});
+  }
   require(edges.size() >= 2 && edges.size() <= 1025 &&
               std::is_sorted(rule.edges.begin(), rule.edges.end()),
           "edges must be 2 to 1025 numbers in order");
@@ -67,12 +72,12 @@ Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& scor
                           [](float value) { return value > 0 && std::isfinite(value); }),
           "reference must be positive at each edge");
   require(tiles >= 0 && tiles <= 32, "tiles must be from 0 to 32");
-  require(ratio > 0 && std::isfinite(ratio) && least_share >= 0 && least_count >= 1,
-          "ratio must be positive, least_share not negative and least_count at least 1");
+  require(!choices.empty() && least_count >= 1, "there must be a choice, of at least one block");
   const ScoredBlocks blocks{bands.data(), score.data(), score.shape(0), score.shape(1)};
   const Index groups = tiles ? tiles * tiles : edges.size() - 1;
-  return computed<double>({groups, sizeof(QuietMeans) / sizeof(double)}, [&](double* out) {
-    std::memcpy(out, quiet_means(blocks, rule).data(), groups * sizeof(QuietMeans));
+  const Index count = choices.size();
+  return computed<double>({count, groups, sizeof(QuietMeans) / sizeof(double)}, [&](double* out) {
+    std::memcpy(out, quiet_means(blocks, rule).data(), count * groups * sizeof(QuietMeans));
   });
 }
 
@@ -82,7 +87,7 @@ const Topic topic([](py::module_& module) {
   module.def("white_score", &score_of, "bands"_a, "distance"_a, "own_weight"_a, "threads"_a);
   module.def("halve", &half_of, "plane"_a, "threads"_a);
   module.def("quiet_means", &quiet_means_of, "bands"_a, "score"_a, "edges"_a, "reference"_a,
-             "tiles"_a, "ratio"_a, "settle"_a, "least_share"_a, "least_count"_a);
+             "tiles"_a, "choices"_a, "settle"_a, "least_count"_a);
 });
 
 }  // namespace

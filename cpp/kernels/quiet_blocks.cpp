@@ -163,16 +163,17 @@ class Cumulative {
   int first_ = 0, end_ = 1;
 };
 
-QuietMeans choose(const Cumulative& sums, const QuietRule& rule, double origin) {
+QuietMeans choose(const Cumulative& sums, const QuietRule& rule, QuietRule::Choice choice,
+                  double origin) {
   const double total = sums.below(kSlots)[kCount];
   if (total == 0) return {0, 0, 0, NAN, NAN, NAN, NAN, NAN, NAN};
-  const double least = std::min(std::max(rule.least_share * total, rule.least_count), total);
+  const double least = std::min(std::max(choice.least_share * total, rule.least_count), total);
   const double floor = sums.position_of_count(least);
   double position =
-      rule.settle ? sums.position_of_count(total / 2) : Cumulative::position_of_score(rule.ratio);
+      rule.settle ? sums.position_of_count(total / 2) : Cumulative::position_of_score(choice.ratio);
   for (int round = 0; rule.settle && round < kRounds; ++round) {
     const Sums quiet = sums.below(std::max(position, floor));
-    position = Cumulative::position_of_score(rule.ratio * quiet[kHighSum] / quiet[kCount]);
+    position = Cumulative::position_of_score(choice.ratio * quiet[kHighSum] / quiet[kCount]);
   }
   const Sums taken = sums.below(std::max(position, floor)), mean = taken / taken[kCount];
   return {total,          sums.below(position)[kCount],
@@ -188,11 +189,14 @@ std::vector<QuietMeans> quiet_means(const ScoredBlocks& blocks, const QuietRule&
   const Index groups = rule.tiles ? rule.tiles * rule.tiles : rule.edges.size() - 1;
   Buffer<Slot> slots(groups * kSlots, Slot::Zero());
   fill_slots(blocks, rule, slots.data());
-  std::vector<QuietMeans> means;
+  std::vector<QuietMeans> means(rule.choices.size() * groups);
   Cumulative sums;
   for (Index group = 0; group < groups; ++group) {
     sums.assign(&slots[group * kSlots]);
-    means.push_back(choose(sums, rule, rule.tiles ? 0 : rule.edges[group]));
+    const double origin = rule.tiles ? 0 : rule.edges[group];
+    for (std::size_t k = 0; k < rule.choices.size(); ++k) {
+      means[k * groups + group] = choose(sums, rule, rule.choices[k], origin);
+    }
   }
   return means;
 }

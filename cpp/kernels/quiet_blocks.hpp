@@ -20,9 +20,12 @@ struct QuietRule {
   int tiles;  // 0 groups by intensity bin; n groups by place, on a grid of n x n
   // A block is quiet if its score is under `ratio` times the level. The level is the reference, or
   // with `settle` the mean high band of the quiet blocks themselves, found by iteration.
-  double ratio;
+  struct Choice {
+    double ratio, least_share;  // that share of the quietest is taken in any case
+  };
+  std::vector<Choice> choices;
   bool settle;
-  double least_share, least_count;  // so many of the quietest are taken in any case
+  double least_count;
 };
 
 // `passed` counts the quiet blocks, and `taken` those that the means after it are over.
@@ -31,7 +34,8 @@ struct QuietMeans {
 };
 
 // Scores are sorted into slots of a sixteenth of an octave, and the slot that holds the threshold
-// counts in part. So one pass over the blocks serves every iteration.
+// counts in part. So one pass over the blocks serves every iteration and choice. The result has
+// every group for the first choice, then for the next.
 std::vector<QuietMeans> quiet_means(const ScoredBlocks& blocks, const QuietRule& rule);
 
 }  // namespace noisecurve

@@ -26,9 +26,8 @@ def quiet_means(
     edges: NDArray[np.float64],
     reference: NDArray[np.float64],
     tiles: int,
-    ratio: float,
+    choices: Sequence[tuple[float, float]],
     settle: bool,
-    least_share: float,
     least_count: float,
 ) -> NDArray[np.float64]: ...
 

@@ -53,9 +53,9 @@ def test_quiet_means_match_a_full_sort(simd_level, rng, tiles, ratio, settle):
     plane[100, ::50] = np.nan
     bands = _core.block_bands(Plane(plane), 2, 1)
     edges = np.array([30.0, 100, 250, 380])
-    arguments = bands, _core.white_score(bands, 4, 0.2, 1), edges, edges, tiles, ratio, settle
-    found = _core.quiet_means(*arguments, 0.2, 10)
-    expected = reference.quiet_means(*arguments, 0.2, 10)
+    arguments = bands, _core.white_score(bands, 4, 0.2, 1), edges, edges, tiles
+    _, found = _core.quiet_means(*arguments, [(3, 0), (ratio, 0.2)], settle, 10)
+    expected = reference.quiet_means(*arguments, ratio, settle, 0.2, 10)
     np.testing.assert_array_equal(found[:, 0], expected[:, 0])
     # The slot that holds the threshold counts in part, whichever of its blocks lie below it.
     np.testing.assert_allclose(found, expected, rtol=0.02)
@@ -64,7 +64,7 @@ def test_quiet_means_match_a_full_sort(simd_level, rng, tiles, ratio, settle):
 def test_an_empty_group_has_no_means(simd_level):
     bands = np.ones((4, 5, 7), np.float32)
     edges = np.array([0.0, 2, 3])
-    full, empty = _core.quiet_means(bands, bands[0], edges, np.ones(3), 0, 2, True, 0, 1)
+    ((full, empty),) = _core.quiet_means(bands, bands[0], edges, np.ones(3), 0, [(2, 0)], True, 1)
     assert list(full) == [35, 35, 35, 1, 1, 1, 1, 1, 1]
     assert empty[0] == 0
     assert np.isnan(empty[3:]).all()
@@ -79,6 +79,6 @@ def test_arguments_out_of_range_are_refused():
     with pytest.raises(ValueError, match="distance"):
         _core.white_score(bands, 0, 0.2, 1)
     with pytest.raises(ValueError, match="same blocks"):
-        _core.quiet_means(bands, bands[0, 1:], edges, edges + 1, 0, 1, False, 0, 1)
+        _core.quiet_means(bands, bands[0, 1:], edges, edges + 1, 0, [(1, 0)], False, 1)
     with pytest.raises(ValueError, match="positive"):
-        _core.quiet_means(bands, bands[0], edges, edges, 0, 1, False, 0, 1)
+        _core.quiet_means(bands, bands[0], edges, edges, 0, [(1, 0)], False, 1)

@@ -30,6 +30,13 @@ _EQUAL_COUNT_SHARE = 0.5
 _FEW_BINS, _SHADOW_DEPTH = 12, 100
 
 
+class Choice(NamedTuple):
+    """The blocks scoring under `ratio` times the reference, and at least the quietest `share`."""
+
+    ratio: float = 1e-6
+    share: float = 0.0
+
+
 class QuietMeans(NamedTuple):
     """One value per group of blocks. Energies are relative to the reference, NaN if it is empty.
 
@@ -82,24 +89,19 @@ class Blocks:
         score: NDArray[np.float32],
         edges: Floats,
         reference: Floats,
-        *,
-        ratio: float,
-        least_share: float,
-        least_count: float,
+        *choices: Choice,
+        least_count: float = 12,
         settle: bool = False,
         tiles: int = 0,
-    ) -> QuietMeans:
-        """Averages by intensity bin, or by place on a grid of `tiles` x `tiles`.
+    ) -> list[QuietMeans]:
+        """For each choice, averages by intensity bin, or by place on a grid of `tiles` x `tiles`.
 
-        A block passes if its score is under `ratio` times the reference variance, which is given
-        at the edges; with `settle`, times the high band of the blocks that pass. The quietest
-        `least_share`, and `least_count` independent blocks, are taken in any case.
+        The reference variance is given at the edges. With `settle`, the high band of the blocks
+        that pass takes its place. Blocks worth `least_count` independent ones are always taken.
         """
         count = least_count * self.overlap
-        sums = _core.quiet_means(
-            self.bands, score, edges, reference, tiles, ratio, settle, least_share, count
-        )
-        return QuietMeans(*sums.T)
+        sums = _core.quiet_means(self.bands, score, edges, reference, tiles, choices, settle, count)
+        return [QuietMeans(*columns) for columns in sums.swapaxes(1, 2)]
 
 
 def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Blocks:

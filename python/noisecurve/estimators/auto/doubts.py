@@ -7,7 +7,7 @@ import numpy as np
 
 from noisecurve._types import Floats
 from noisecurve.errors import NoiseWarning
-from noisecurve.estimators.auto.blocks import LOW, Blocks
+from noisecurve.estimators.auto.blocks import LOW, Blocks, Choice
 from noisecurve.estimators.auto.survey import QUIET, Survey, leak_of, read
 from noisecurve.estimators.measurement import channel_list
 from noisecurve.model.channel import ChannelNoise
@@ -47,15 +47,8 @@ def white_variation(first: Survey, reference: Floats) -> list[NoiseWarning]:
     blocks, score = first.blocks, first.score
     if blocks.stride == 2:  # Tiles hold enough blocks without so much overlap.
         blocks, score = Blocks(blocks.bands[:, ::2, ::2], 4), score[::2, ::2]
-    means = blocks.quiet_means(
-        score,
-        first.edges,
-        reference,
-        ratio=QUIET,
-        settle=True,
-        least_share=0.1,
-        least_count=12,
-        tiles=_TILES,
+    (means,) = blocks.quiet_means(
+        score, first.edges, reference, Choice(QUIET, 0.1), settle=True, tiles=_TILES
     )
     tiles = read(means, blocks, leak_of(means, first.plane))
     # Any tile bounds the noise from above; only one of plain white noise shows it to be high.
@@ -73,11 +66,8 @@ def correlated_variation(first: Survey, reference: Floats, threads: int) -> list
     if min(first.plane.shape) < 2 * _TILES * _SMALLEST_TILE:
         return []
     score = first.blocks.surround(first.blocks.bands[LOW], threads)
-    few, most = (
-        first.blocks.quiet_means(
-            score, first.edges, reference, ratio=1e-6, least_share=s, least_count=12, tiles=_TILES
-        )
-        for s in (0.1, 0.8)
+    few, most = first.blocks.quiet_means(
+        score, first.edges, reference, Choice(share=0.1), Choice(share=0.8), tiles=_TILES
     )
     even = most.score < 1.5 * few.score
     return _variation(most.low[even], most.low[even], _CORRELATED_VARIATION)

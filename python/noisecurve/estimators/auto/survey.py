@@ -16,6 +16,7 @@ from noisecurve.estimators.auto.blocks import (
     HIGH,
     MEAN,
     Blocks,
+    Choice,
     QuietMeans,
     bin_edges,
     measure_blocks,
@@ -32,7 +33,7 @@ _LEAK = 0.45
 _MOSAIC_LEAK, _QUIET_MOSAIC_LEAK = 1.0, 0.2
 _MOST_CORRECTION = 0.4
 _PIXELS_PER_ROOT_BIN = 40
-_LEAST_SHARE, _LEAST_COUNT = 0.04, 12
+_LEAST_SHARE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +79,8 @@ def survey(plane: ScreenedPlane, threads: int) -> Survey:
     bins = max(math.sqrt(pixels) / _PIXELS_PER_ROOT_BIN, min(pixels / 1024, 4))
     edges = bin_edges(means, bins, math.sqrt(unit))
     score = blocks.white_score(threads)
-    quiet = blocks.quiet_means(
-        score,
-        edges,
-        np.full(edges.size, unit),
-        ratio=QUIET,
-        settle=True,
-        least_share=_LEAST_SHARE,
-        least_count=_LEAST_COUNT,
-    )
+    reference, choice = np.full(edges.size, unit), Choice(QUIET, _LEAST_SHARE)
+    (quiet,) = blocks.quiet_means(score, edges, reference, choice, settle=True)
     reading = read(quiet, blocks, leak_of(quiet, plane))
     if not (reading.variance > 0).any():
         raise InsufficientDataError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecurve._types import Floats, Mask
-from noisecurve.estimators.auto.blocks import MEAN, ORDER, QuietMeans
+from noisecurve.estimators.auto.blocks import MEAN, ORDER, Choice
 from noisecurve.estimators.auto.places import coefficients
 from noisecurve.estimators.auto.survey import QUIET, Reading, Survey, leak_of, read
 from noisecurve.estimators.envelope import CONSTANT, Envelope, Readings, lower_envelope
@@ -99,21 +99,13 @@ def _envelope(first: Survey) -> Envelope:
 
 
 def _read_against(first: Survey, edges: Floats, reference: Floats) -> Reading:
-    def under(ratio: float) -> QuietMeans:
-        return first.blocks.quiet_means(
-            first.score,
-            edges,
-            reference,
-            ratio=ratio,
-            least_share=_LEAST_SHARE,
-            least_count=_LEAST_COUNT,
-        )
-
-    quiet = under(QUIET)
+    choices = Choice(QUIET, _LEAST_SHARE), Choice(_LOOSE, _LEAST_SHARE)
+    quiet, loose = first.blocks.quiet_means(
+        first.score, edges, reference, *choices, least_count=_LEAST_COUNT
+    )
     scarce = np.where(3 * quiet.passed < quiet.total, quiet.passed, 0)
     if scarce.sum() > _ENOUGH_TO_COMPARE * first.blocks.overlap:
         # Where a lens blurs the scene, busier blocks hold no more in their high band.
-        loose = under(_LOOSE)
         rise = np.nansum(scarce * (loose.high - quiet.high)) / scarce.sum()
         if rise < 0.005 + math.sqrt(2 / 15 * first.blocks.overlap / scarce.sum()):
             return read(loose, first.blocks, 0.0)

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve.estimators.auto.blocks import LOW, ORDER
+from noisecurve.estimators.auto.blocks import LOW, ORDER, Choice
 from noisecurve.estimators.auto.places import coefficients
 from noisecurve.estimators.auto.survey import Survey
 
 # Rounding adds a white twelfth of a squared step to any noise, so a bin that holds little more
 # says nothing of the rest.
 _ROUNDING = 0.25
-_FEW, _MANY = 0.02, 0.25
+_FEW, _MANY = Choice(share=0.02), Choice(share=0.25)
 _FULL_SPAN = 1.8
 # Bins are as white as the whitest within this factor: about three of its standard errors.
 _AS_WHITE = 1.5
@@ -64,12 +64,7 @@ def evidence(first: Survey, threads: int) -> Evidence:
     score = first.blocks.surround(first.blocks.bands[LOW], threads)
     score = np.where(np.isnan(score), first.blocks.bands[LOW], score)
     reference = np.full(first.edges.size, first.unit)
-    few, many = (
-        first.blocks.quiet_means(
-            score, first.edges, reference, ratio=1e-6, least_share=share, least_count=12
-        )
-        for share in (_FEW, _MANY)
-    )
+    few, many = first.blocks.quiet_means(score, first.edges, reference, _FEW, _MANY)
     known = (few.high > 0) & (few.score > 0)
     if not known.any():
         return Evidence()
