@@ -45,7 +45,11 @@ if(OpenMP_CXX_FOUND)
 endif()
 if(NOISECURVE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(settings INTERFACE ${sanitizers} -O1)
+  # These checks would triple the time to compile; AddressSanitizer sees most of their faults.
+  set(slow_checks -fno-sanitize=null,object-size,pointer-overflow,vptr
+    -fno-sanitize-address-use-after-scope)
+  target_compile_options(settings INTERFACE ${sanitizers} ${slow_checks})
+  set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1 -DNDEBUG")
   target_link_options(settings INTERFACE ${sanitizers})
 endif()
 
@@ -57,6 +61,12 @@ list(FILTER binding_sources EXCLUDE REGEX "/module\\.cpp$")
 add_library(bindings OBJECT ${binding_sources})
 target_link_libraries(bindings PUBLIC settings pybind11::module)
 target_compile_options(bindings PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
+if(NOISECURVE_SANITIZE)
+  # As one unit, so that pybind11 is compiled once. Each file's `topic` gets a name of its own.
+  set_target_properties(bindings PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 UNITY_BUILD_UNIQUE_ID topic)
+  target_compile_options(bindings PRIVATE -O0)
+endif()
 
 # One module per level: in a single module the linker would merge the inline functions of Eigen
 # and the standard library across levels, and an old CPU would run new instructions.
