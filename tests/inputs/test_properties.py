@@ -46,7 +46,9 @@ def test_any_shape_is_measured_or_refused(method, scatter, height, width):
     except nc.InsufficientDataError:
         assert min(height, width) < 64
     else:
-        assert abs(np.log(model.sigma())) < 0.05 + scatter * 256 / np.sqrt(height * width)
+        margin = 13 if method == "nss" else 0  # Its filters span 14 pixels.
+        places = (height - margin) * (width - margin)
+        assert abs(np.log(model.sigma())) < 0.05 + scatter * 256 / np.sqrt(places)
 
 
 @settings(UNSHRUNK, max_examples=2)
