@@ -1,6 +1,7 @@
 """The levels at which a plane's values are quantised and clipped, found from a sample of them."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,9 @@ _PLATEAU_DEPTH = 6.0  # in its own deviations
 # Just below a plateau the noise is at least this many times its own.
 _PLATEAU_CONTRAST = 3.0
 _MEDIAN_TO_SIGMA = 1.048  # for the absolute difference of two normal values
+# Pairs are grouped by their sum. Any pair of sum 1 looks like counts, and bright ones hold texture.
+_COUNT_SUMS = (1.5, 3.5, 7.5, 15.5, 31.5)
+_LEAST_PAIRS, _COUNT_SLACK = 24, 0.1
 
 
 def quantisation_step(ordered: Array, plane: Plane) -> float:
@@ -55,6 +59,36 @@ def _pile_at_top(ordered: Array) -> float:
     return math.inf
 
 
+def counts_photons(plane: Plane, step: float, floor: float, stride: int) -> bool:
+    """Whether the values above `floor` are Poisson counts, whose zeros are no clipping.
+
+    Two counts of one rate share their sum as coin tosses do, so the mean square of their difference
+    is that sum, whatever the scene. Noise that was cut off meets this at one sum at most.
+    """
+    if not step > 0 or abs(floor + plane.offset * plane.scale) > step / 2:
+        return False
+    first, second = (_beside(plane, stride, at) for at in range(2))
+    total, difference = (first + second - 2 * floor) / step, (first - second) / step
+    groups = ((total > least) & (total < most) for least, most in pairwise(_COUNT_SUMS))
+    ratios = [np.square(difference[group]) / total[group] for group in groups]
+    ratios = [ratio for ratio in ratios if ratio.size >= _LEAST_PAIRS]
+    if not ratios:
+        return False
+    misses = [
+        (ratio.mean() - 1) / (_COUNT_SLACK + 3 * ratio.std() / math.sqrt(ratio.size))
+        for ratio in ratios
+    ]
+    # The brighter groups may be the steep flanks of stars, which only add to a difference.
+    fullest = int(np.argmax([ratio.size for ratio in ratios]))
+    return bool(min(misses) > -1 and max(misses[: fullest + 1]) < 1)
+
+
+def _beside(plane: Plane, stride: int, at: int) -> Array:
+    """The pixels `at` to the right of a grid's, `at` being 2 at most."""
+    values = plane.values[::stride, at : plane.shape[1] - 2 + at : stride]
+    return Plane(values, None, plane.offset, plane.scale).read()
+
+
 def plateau_start(plane: Plane, ordered: Array, stride: int, white_level: float) -> float:
     """Where a sensor saturates whose pixels do so at slightly different values; else infinite.
 
@@ -65,13 +99,7 @@ def plateau_start(plane: Plane, ordered: Array, stride: int, white_level: float)
     if not white_level / 2 < stored < math.inf:
         return math.inf
     # Differences beside a pixel: its own value, which decides its group, takes no part in them.
-    width = plane.shape[1]
-    level, first, second = (
-        Plane(
-            plane.values[::stride, at : width - 2 + at : stride], None, plane.offset, plane.scale
-        ).read()
-        for at in range(3)
-    )
+    level, first, second = (_beside(plane, stride, at) for at in range(3))
     difference = np.abs(first - second)
 
     def sigma(group: Array) -> float:

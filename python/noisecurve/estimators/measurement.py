@@ -16,7 +16,7 @@ from noisecurve.model.noise_model import NoiseModel
 
 # Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
 _FAINTEST_IN_STEPS = 0.5
-_MOST_CLIPPED = 0.5
+_MOST_CLIPPED, _MOST_CLIPPED_BLOCKS = 0.5, 0.9
 _MOST_DEFECTS = 0.005
 
 
@@ -93,9 +93,9 @@ def channel_list(names: Sequence[str]) -> str:
 
 
 def flag_clipped(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
-    """Flags the bins near a clipping level, and says whether all were.
+    """Flags the bins near a clipping level, and says whether all or nearly all blocks were.
 
-    If so the least clipped stay usable, for the caller to warn of.
+    If all were, the least clipped stay usable, for the caller to warn of.
     """
     curve = flagged(curve, curve.variance <= 0, OUTLIER)
     if not curve.usable.any():
@@ -108,7 +108,10 @@ def flag_clipped(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
         margin = room / np.sqrt(np.where(curve.usable, curve.variance, np.inf))
         best = margin[curve.usable].max()
         limit = CLIP_MARGIN if best >= CLIP_MARGIN else best - 0.1 * abs(best)
-        return flagged(curve, margin < limit, CLIPPED), bool(best < CLIP_MARGIN)
+        near = curve.usable & (margin < limit)
+        # Among many clipped bins, one that reads low by chance seems to have room.
+        few_left = curve.count[near].sum() > _MOST_CLIPPED_BLOCKS * curve.count[curve.usable].sum()
+        return flagged(curve, margin < limit, CLIPPED), bool(best < CLIP_MARGIN or few_left)
     return curve, False
 
 

@@ -10,7 +10,12 @@ from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve._types import Array, Floats, Mask
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.levels import clip_levels, plateau_start, quantisation_step
+from noisecurve.estimators.levels import (
+    clip_levels,
+    counts_photons,
+    plateau_start,
+    quantisation_step,
+)
 from noisecurve.estimators.noiseless import drop_lettering, drop_repeated_edges, noiseless_areas
 from noisecurve.image import Image, kernel_planes
 
@@ -25,6 +30,7 @@ _FAINT_SQUARE, _FAINT_RUN = 16, 64
 _FAINT_REPEATS, _STRONG_REPEATS = 0.5, 0.2
 # In deviations of a pixel's neighbours. Gaussian noise reaches it about once in a million pixels.
 _DEFECT = 8.0
+_FEW_STEPS, _MOST_BLANK = 2.5, 0.25
 _SAMPLE_SIZE = 16384
 _QUANTILE_LEVELS = (np.arange(64) + 0.5) / 64
 _SMALLEST_SIDE = 8
@@ -117,6 +123,7 @@ def screen(
     if kept.size < _QUANTILE_LEVELS.size:
         kept = np.sort(plane.read()[valid])
     low, high = clip_levels(kept, plane, white_level)
+    is_count = kept[0] < low + _FEW_STEPS * step and counts_photons(plane, step, low, stride)
     if (plateau := plateau_start(plane, kept, stride, white_level)) < high:
         high, changed = plateau, True
         valid &= plane.values < plateau / plane.scale + plane.offset
@@ -124,14 +131,16 @@ def screen(
     noiseless = None if from_mosaic else noiseless_areas(screened, step, (low, high), threads)
     if noiseless is not None and (rest := valid & ~noiseless)[grid].any():
         valid, changed, kept = rest, True, np.sort(sample[rest[grid]])
-    inside = np.searchsorted(known, high) - np.searchsorted(known, low, "right")
+    # Counts so sparse that their ground was left out as blank still deserve the warning.
+    floor = -math.inf if is_count and constant < _MOST_BLANK * height * width else low
+    inside = np.searchsorted(known, high) - np.searchsorted(known, floor, "right")
     return ScreenedPlane(
         plane.values,
         valid if changed else plane.valid,
         plane.offset,
         plane.scale,
         name=name,
-        clip_low=low,
+        clip_low=-math.inf if is_count else low,
         clip_high=high,
         step=step,
         quantiles=kept[(_QUANTILE_LEVELS * kept.size).astype(int)].astype(np.float64),

@@ -145,7 +145,9 @@ def _doubts(
         # variance leaves room for.
         middle = float(np.mean(curve.range))
         room = abs(float(fit(middle))) / max(abs(middle - fit.black_level), np.ptp(curve.range))
-        if fit.stderr[1] > _LOOSE_GAIN * max(abs(fit.gain), room):
+        # Bins far closer than the noise is wide were sorted by it, which flattens the slope.
+        sorted_by_noise = np.ptp(curve.range) ** 2 < fit(middle) / 4
+        if sorted_by_noise or fit.stderr[1] > _LOOSE_GAIN * max(abs(fit.gain), room):
             message = (
                 f"channel {curve.axis} has too narrow a range of usable intensities to fix the "
                 f"gain: {fit.gain:.3g} ± {fit.stderr[1]:.2g}"

@@ -16,6 +16,7 @@ _SPECTRUM_KNOTS = 8
 _QUANTILES = 64
 # Parts whose variances differ by more than this factor are unlikely to share a sensor and ISO.
 _DISAGREEMENT = 1.5
+_ERRORS = 2.5  # standard errors that each part is allowed
 # Other images can make up for these.
 _CURED_BY_POOLING = {"narrow-range"}
 _SETTINGS = ("make", "model", "iso")
@@ -135,16 +136,32 @@ def _disagreements(
         message = "the pooled images differ in camera or ISO, so they may not share a noise model"
         return [NoiseWarning("parts-disagree", message)]
     for index, noise in enumerate(pooled):
-        ratios = []
-        for curve in (part._noise[index].curve for part in parts):
-            usable = curve.usable
-            ratios.append(
-                np.median(curve.variance[usable] / noise.variance(curve.intensity[usable]))
-            )
-        if max(ratios) > _DISAGREEMENT * min(ratios):
+        channels = [part._noise[index] for part in parts]
+        factor = _least_spread(channels, noise)
+        # The pooled curve may wind through the bins of each part in turn, and so agree with all.
+        fullest = max(channels, key=lambda channel: channel.curve.count[channel.curve.usable].sum())
+        factor = max(factor, _least_spread(channels, fullest))
+        if factor > _DISAGREEMENT:
             message = (
-                f"the pooled images' variances differ {max(ratios) / min(ratios):.1f} times in "
+                f"the pooled images' variances differ at least {factor:.1f} times in "
                 f"channel {noise.name}: they may not share a noise model. See model.parts"
             )
             return [NoiseWarning("parts-disagree", message)]
     return []
+
+
+def _least_spread(parts: Sequence[ChannelNoise], reference: ChannelNoise) -> float:
+    """The highest part's variance over the lowest's, beyond their errors, where bins overlap."""
+    lows, highs = [], []
+    for part in parts:
+        curve = part.curve
+        if part.black_level is not None and reference.black_level is not None:
+            curve = part.rescaled(1, reference.black_level - part.black_level).curve
+        shared = curve.usable & _within(curve.intensity, reference.curve)
+        if shared.any():
+            variance = curve.variance[shared]
+            ratio = np.median(variance / reference.variance(curve.intensity[shared]))
+            error = np.median(curve.stderr[shared] / variance) / np.sqrt(variance.size)
+            lows.append(ratio / (1 + _ERRORS * error))
+            highs.append(ratio * (1 + _ERRORS * error))
+    return float(max(lows) / min(highs)) if lows else 1.0

@@ -15,6 +15,8 @@ from noisecurve.model.channel import ChannelNoise
 _MOST_JOINT_CHANNELS = 16
 # Aliasing makes texture look white, so a mosaic needs at least this share of quiet blocks.
 _LEAST_QUIET_SHARE = 0.02
+# A floor is what many places share. A handful of overlapping blocks agree whatever they hold.
+_FEWEST_PIXELS_FOR_FLOOR = 32 * 32
 
 
 def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
@@ -37,6 +39,8 @@ def _is_correlated(
     surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
 ) -> bool:
     seen, from_mosaic = whiteness.typical(evidence), surveys[0].plane.from_mosaic
+    if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
+        return False
     if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
         return True
     is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)

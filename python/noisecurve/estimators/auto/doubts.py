@@ -99,6 +99,8 @@ def _is_narrow(first: Survey, noise: ChannelNoise) -> bool:
     if highest - lowest < math.sqrt(variance) * (1 + 8 * math.sqrt(share)):
         return True
     usable = curve.usable
+    if 0 < np.ptp(curve.intensity[usable]) < math.sqrt(variance) / 2:
+        return True  # As on a star field: only the sky is left, sorted into bins by its noise.
     if highest - lowest > abs(highest + lowest) / 8:
         return bool(np.count_nonzero(usable) < 2 and first.plane.from_mosaic)
     # As `fit` would judge it: against the largest gain that the variance leaves room for.
