@@ -61,10 +61,11 @@ list(FILTER binding_sources EXCLUDE REGEX "/module\\.cpp$")
 add_library(bindings OBJECT ${binding_sources})
 target_link_libraries(bindings PUBLIC settings pybind11::module)
 target_compile_options(bindings PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
+# As one unit, so that pybind11 is compiled once. Each file's `topic` gets a name of its own; the
+# names of their helpers must differ.
+set_target_properties(bindings PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 UNITY_BUILD_UNIQUE_ID topic)
 if(NOISECURVE_SANITIZE)
-  # As one unit, so that pybind11 is compiled once. Each file's `topic` gets a name of its own.
-  set_target_properties(bindings PROPERTIES
-    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 UNITY_BUILD_UNIQUE_ID topic)
   target_compile_options(bindings PRIVATE -O0)
 endif()
 
