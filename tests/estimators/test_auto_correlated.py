@@ -51,6 +51,14 @@ def test_the_correlation_between_channels_is_kept_by_scale(rng):
         noise = np.dstack([halve(plane) for plane in np.moveaxis(noise, 2, 0)])
 
 
+def test_colour_blotches_under_white_brightness_noise_are_found(rng):
+    blotches = 4.5 * blurred_noise((*RAMP.shape, 3), 1.2, rng)
+    noise = rng.normal(0, 10, RAMP.shape)[..., None] + blotches - blotches.mean(axis=2)[..., None]
+    model = nc.estimate(RAMP[..., None] + noise)
+    assert model.details["noise"] == "correlated"
+    assert model.correlation(0)[0, 1] > 0.75 > 0.4 > model.correlation(2)[0, 1]
+
+
 def test_channels_that_are_copies_are_no_trouble(rng):
     grey = RAMP + 6 * blurred_noise(RAMP.shape, 1, rng)
     model = nc.estimate(np.dstack([grey] * 3))

@@ -44,7 +44,7 @@ def _is_correlated(
     if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
         return True
     is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)
-    return is_colour and seen.low > 1.6 and whiteness.has_correlated_colour(surveys, threads)
+    return is_colour and whiteness.has_correlated_colour(surveys, threads)
 
 
 def _white(

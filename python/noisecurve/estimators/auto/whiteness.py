@@ -22,6 +22,7 @@ _FULL_SPAN = 1.8
 # Bins are as white as the whitest within this factor: about three of its standard errors.
 _AS_WHITE = 1.5
 _COLOUR_CANDIDATES, _COLOUR_SHARE = 6000, 0.05
+_COLOUR_TILT, _LEAST_COLOUR = 4.0, 0.15
 
 
 class Evidence(NamedTuple):
@@ -123,4 +124,7 @@ def has_correlated_colour(surveys: Sequence[Survey], threads: int) -> bool:
     )
     colour = values.var(axis=0, ddof=1)
     low = np.median(colour[:, (ORDER >= 2) & (ORDER <= 6)].mean(axis=1))
-    return bool(low > 2.5 * np.median(np.square(values[..., ORDER > 9]).mean(axis=(0, 2))))
+    high = np.median(colour[:, ORDER > 9].mean(axis=1))
+    # Noise that is the same in all channels leaves only the scene's own faint colour.
+    finest = np.median(np.square(values[..., ORDER > 9]).mean(axis=(0, 2)))
+    return bool(low > _COLOUR_TILT * high and low > _LEAST_COLOUR * finest)
