@@ -70,3 +70,9 @@ def test_pooling_tells_other_noise_from_chance(rng):
     assert "parts-disagree" in codes(quietly(nc.estimate, unlike))
     patches = [rng.normal(100, 7, (16, 16)) for _ in range(40)]
     assert "parts-disagree" not in codes(quietly(nc.estimate, patches))
+
+
+def test_an_opaque_fourth_channel_is_refused_with_the_remedy(rng):
+    pixels = np.dstack([rng.normal(100, 5, (64, 64, 3)), np.full((64, 64), 255)])
+    with pytest.raises(nc.InsufficientDataError, match="alpha=True"):
+        nc.estimate(pixels)

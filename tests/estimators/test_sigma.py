@@ -78,3 +78,23 @@ def test_a_constant_array_has_no_noise(shape):
 def test_what_cannot_be_measured_is_refused(array, options, cause):
     with pytest.raises(nc.InputError, match=cause):
         nc.estimate_sigma(array, **options)
+
+
+@pytest.mark.parametrize(
+    "drawing",
+    [
+        np.pad(np.ones((32, 32)), 16),
+        np.eye(64),
+        np.add.outer(np.arange(100.0), np.arange(100.0)),
+        np.tile(np.linspace(0, 1, 100), (100, 1)),
+    ],
+)
+def test_a_drawing_without_noise_gives_zero(drawing):
+    with pytest.warns(nc.NoiseWarning, match="no noise"):
+        assert nc.estimate_sigma(drawing) == 0
+
+
+def test_noise_between_scattered_gaps_is_refused_and_not_zero(rng):
+    image = np.where(rng.random((64, 64)) < 0.5, np.nan, rng.normal(0, 1, (64, 64)))
+    with pytest.raises(nc.InsufficientDataError):
+        nc.estimate_sigma(image)

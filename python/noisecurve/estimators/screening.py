@@ -116,6 +116,8 @@ def screen(
     if remaining <= defects or (padded and not valid.any()):
         flat = constant or padded
         cause = "is constant, or made of constant areas" if flat else "is all masked or NaN"
+        if flat and name == "C3":
+            cause += ". If it is opacity, pass alpha=True"
         raise InsufficientDataError(f"there is no noise to measure: channel {name} {cause}")
 
     changed = bool(constant or defects or padded or (missing and plane.values.dtype.kind == "f"))

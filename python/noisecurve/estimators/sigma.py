@@ -13,6 +13,7 @@ from noisecurve.image import from_array
 
 _MOST_COLOURS = 4
 _NARROWEST_IMAGE = 16
+_PLAIN_SHARE, _ROUNDING = 0.75, 1e-14
 
 
 def estimate_sigma(
@@ -21,7 +22,7 @@ def estimate_sigma(
     """The standard deviation of the noise, in the array's own units.
 
     A replacement for `skimage.restoration.estimate_sigma`. NaN and masked values are left out, and
-    a constant array gives 0 with a warning.
+    an array of constant or evenly sloped areas gives 0 with a warning.
 
     Parameters
     ----------
@@ -58,10 +59,19 @@ def _sigma(array: Array) -> np.float64:
             return np.float64(line_sigma(rows))
         model = estimate_image(from_array(rows), "auto", _checks.thread_count(None))
     except InsufficientDataError:
-        known = rows[np.isfinite(rows)]
-        if not known.size or known.min() != known.max():
+        if not _is_plain(rows):
             raise
-        emit([NoiseWarning("constant", "the array is constant: it has no noise")])
+        message = "the array is constant or evenly sloped nearly everywhere: no noise was found"
+        emit([NoiseWarning("constant", message)])
         return np.float64(0)
     emit(doubt for doubt in model.warnings if doubt.code != "narrow-range")
     return np.float64(model.sigma())
+
+
+def _is_plain(rows: Array) -> bool:
+    """Whether most values lie midway between their neighbours, as in a drawing without noise."""
+    known = rows[np.isfinite(rows)].astype(np.float64)
+    if known.size < 3:
+        return bool(known.size and known.min() == known.max())
+    bends = np.abs(np.diff(known, 2))
+    return bool(np.quantile(bends, _PLAIN_SHARE) <= _ROUNDING * np.abs(known[1:-1]).mean())
