@@ -7,6 +7,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import noisecurve as nc
+from noisecurve.estimators.screening import screen_image
+from noisecurve.image import from_array
 
 
 def quietly(function, *args, **options):
@@ -76,3 +78,16 @@ def test_an_opaque_fourth_channel_is_refused_with_the_remedy(rng):
     pixels = np.dstack([rng.normal(100, 5, (64, 64, 3)), np.full((64, 64), 255)])
     with pytest.raises(nc.InsufficientDataError, match="alpha=True"):
         nc.estimate(pixels)
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.int64])
+def test_stars_on_a_blank_sky_are_not_correlated_noise(rng, dtype):
+    model = quietly(nc.estimate, rng.poisson(20 * stars(rng)).astype(dtype))
+    assert model.details["noise"] == "white"
+    assert "mostly-clipped" in codes(model)
+
+
+def test_a_dark_corner_does_not_make_an_image_counts(rng):
+    pixels = np.rint(np.linspace(40, 200, 256) + rng.normal(0, 2, (256, 256)))
+    pixels[:48, :48] = rng.poisson(2, (48, 48))
+    assert not screen_image(from_array(pixels.astype(np.uint8)), 1)[0].is_count

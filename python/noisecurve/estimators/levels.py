@@ -17,7 +17,7 @@ _PLATEAU_CONTRAST = 3.0
 _MEDIAN_TO_SIGMA = 1.048  # for the absolute difference of two normal values
 # Pairs are grouped by their sum. Any pair of sum 1 looks like counts, and bright ones hold texture.
 _COUNT_SUMS = (1.5, 3.5, 7.5, 15.5, 31.5)
-_LEAST_PAIRS, _COUNT_SLACK = 24, 0.1
+_LEAST_PAIRS, _LEAST_DARK, _COUNT_SLACK = 24, 0.5, 0.1
 
 
 def quantisation_step(ordered: Array, plane: Plane) -> float:
@@ -59,16 +59,18 @@ def _pile_at_top(ordered: Array) -> float:
     return math.inf
 
 
-def counts_photons(plane: Plane, step: float, floor: float, stride: int) -> bool:
-    """Whether the values above `floor` are Poisson counts, whose zeros are no clipping.
+def counts_photons(plane: Plane, step: float, stride: int) -> bool:
+    """Whether the values are Poisson counts, whose zeros are no clipping.
 
     Two counts of one rate share their sum as coin tosses do, so the mean square of their difference
     is that sum, whatever the scene. Noise that was cut off meets this at one sum at most.
     """
-    if not step > 0 or abs(floor + plane.offset * plane.scale) > step / 2:
-        return False
+    zero = -plane.offset * plane.scale
     first, second = (_beside(plane, stride, at) for at in range(2))
-    total, difference = (first + second - 2 * floor) / step, (first - second) / step
+    total, difference = (first + second - 2 * zero) / step, (first - second) / step
+    # In a photograph's few dark pairs, texture can pass for photon noise.
+    if np.count_nonzero(total < _COUNT_SUMS[-1]) < _LEAST_DARK * np.isfinite(total).sum():
+        return False
     groups = ((total > least) & (total < most) for least, most in pairwise(_COUNT_SUMS))
     ratios = [np.square(difference[group]) / total[group] for group in groups]
     ratios = [ratio for ratio in ratios if ratio.size >= _LEAST_PAIRS]

@@ -51,6 +51,7 @@ class ScreenedPlane(Plane):
     quantiles : 64 evenly spaced quantiles of the valid pixels.
     clipped_share : of all finite, unmasked pixels, those at a clipping level.
     from_mosaic : whether it is one site of a colour filter array, and so straight from a sensor.
+    is_count : whether the values are small Poisson counts.
     has_noiseless_areas : whether smooth areas were left out that lack the noise of the rest.
     """
 
@@ -62,6 +63,7 @@ class ScreenedPlane(Plane):
     clipped_share: float = 0.0
     defect_rate: float = 0.0
     from_mosaic: bool = False
+    is_count: bool = False
     has_noiseless_areas: bool = False
 
     def near_clipping(self, intensity: Floats, variance: Floats) -> Mask:
@@ -125,7 +127,8 @@ def screen(
     if kept.size < _QUANTILE_LEVELS.size:
         kept = np.sort(plane.read()[valid])
     low, high = clip_levels(kept, plane, white_level)
-    is_count = kept[0] < low + _FEW_STEPS * step and counts_photons(plane, step, low, stride)
+    zero = -plane.offset * plane.scale
+    is_count = 0 <= kept[0] - zero < _FEW_STEPS * step and counts_photons(plane, step, stride)
     if (plateau := plateau_start(plane, kept, stride, white_level)) < high:
         high, changed = plateau, True
         valid &= plane.values < plateau / plane.scale + plane.offset
@@ -134,7 +137,9 @@ def screen(
     if noiseless is not None and (rest := valid & ~noiseless)[grid].any():
         valid, changed, kept = rest, True, np.sort(sample[rest[grid]])
     # Counts so sparse that their ground was left out as blank still deserve the warning.
-    floor = -math.inf if is_count and constant < _MOST_BLANK * height * width else low
+    floor = low
+    if is_count:
+        low, floor = -math.inf, zero if constant > _MOST_BLANK * height * width else -math.inf
     inside = np.searchsorted(known, high) - np.searchsorted(known, floor, "right")
     return ScreenedPlane(
         plane.values,
@@ -142,13 +147,14 @@ def screen(
         plane.offset,
         plane.scale,
         name=name,
-        clip_low=-math.inf if is_count else low,
+        clip_low=low,
         clip_high=high,
         step=step,
         quantiles=kept[(_QUANTILE_LEVELS * kept.size).astype(int)].astype(np.float64),
         clipped_share=float(1 - inside / known.size) if known.size else 0.0,
         defect_rate=defects / remaining,
         from_mosaic=from_mosaic,
+        is_count=bool(is_count),
         has_noiseless_areas=noiseless is not None,
     )
 

@@ -41,6 +41,8 @@ def _is_correlated(
     seen, from_mosaic = whiteness.typical(evidence), surveys[0].plane.from_mosaic
     if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
         return False
+    if all(first.plane.is_count for first in surveys):
+        return False  # Neighbours differ by the whole of their photon noise.
     if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
         return True
     is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)
