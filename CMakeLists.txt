@@ -75,6 +75,7 @@ foreach(level IN LISTS NOISECURVE_LEVELS)
   add_library(kernels_${level} OBJECT ${kernel_sources})
   target_link_libraries(kernels_${level} PRIVATE settings Eigen3::Eigen)
   target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+  target_precompile_headers(kernels_${level} PRIVATE <Eigen/Core> <algorithm> <atomic> <vector>)
   target_compile_definitions(kernels_${level} PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
   Python_add_library(_core_${level} MODULE WITH_SOABI cpp/bindings/module.cpp)

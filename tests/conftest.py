@@ -1,4 +1,9 @@
+import os
 from pathlib import Path
+
+# Parallel test workers share the cores, so idle threads must not spin. Read when a library loads.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pytest

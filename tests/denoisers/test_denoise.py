@@ -1,4 +1,5 @@
 import _thread
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -274,8 +275,13 @@ def test_ctrl_c_stops_a_kernel_midway(rng, method):
         if share > 0.3:
             _thread.interrupt_main()
 
-    with pytest.raises(KeyboardInterrupt):
-        nc.denoise(rng.normal(size=(150, 150, 3)), WHITE, method=method, progress=interrupt)
+    # A shell starts background jobs with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nc.denoise(rng.normal(size=(150, 150, 3)), WHITE, method=method, progress=interrupt)
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert shares[-1] < 0.7
 
 

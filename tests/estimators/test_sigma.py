@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import noisecurve as nc
 
@@ -53,6 +54,11 @@ def test_padding_nan_and_masks_are_left_out(rng):
     image[:160] = rng.normal(100, 1, (160, 256))
     masked = np.ma.masked_where(np.indices(image.shape)[0] < 160, image)
     assert nc.estimate_sigma(masked) == pytest.approx(10, rel=0.04)
+
+
+def test_an_even_field_that_may_be_texture_is_warned_of(rng):
+    with pytest.warns(nc.NoiseWarning, match="texture"):
+        nc.estimate_sigma(gaussian_filter(rng.normal(0, 100, (200, 200)), 1.5))
 
 
 def test_a_small_disc_on_zeros(rng):

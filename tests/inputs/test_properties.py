@@ -48,7 +48,8 @@ def test_any_shape_is_measured_or_refused(method, scatter, height, width):
     else:
         margin = 13 if method == "nss" else 0  # Its filters span 14 pixels.
         places = (height - margin) * (width - margin)
-        assert abs(np.log(model.sigma())) < 0.05 + scatter * 256 / np.sqrt(places)
+        # Of the thousands of shapes that may be drawn, some lie beyond three standard errors.
+        assert abs(np.log(model.sigma())) < 0.05 + 1.5 * scatter * 256 / np.sqrt(places)
 
 
 @settings(UNSHRUNK, max_examples=2)

@@ -64,7 +64,14 @@ def _sigma(array: Array) -> np.float64:
         message = "the array is constant or evenly sloped nearly everywhere: no noise was found"
         emit([NoiseWarning("constant", message)])
         return np.float64(0)
-    emit(doubt for doubt in model.warnings if doubt.code != "narrow-range")
+    doubts = [doubt for doubt in model.warnings if doubt.code != "narrow-range"]
+    if len(doubts) < len(model.warnings) and model.details["noise"] == "correlated":
+        message = (
+            "the array is one even field, and was taken whole for correlated noise. If it is "
+            "texture, sigma is far too high"
+        )
+        doubts.append(NoiseWarning("texture-everywhere", message))
+    emit(doubts)
     return np.float64(model.sigma())
 
 

@@ -50,7 +50,7 @@ def white_variation(first: Survey, reference: Floats) -> list[NoiseWarning]:
     (means,) = blocks.quiet_means(
         score, first.edges, reference, Choice(QUIET, 0.1), settle=True, tiles=_TILES
     )
-    tiles = read(means, blocks, leak_of(means, first.plane))
+    tiles = read(means, blocks, leak_of(means, means, first.plane))
     # Any tile bounds the noise from above; only one of plain white noise shows it to be high.
     plain = (4 * means.passed > means.total) & (tiles.excess < 0.08 + tiles.error)
     sound = ~first.plane.near_clipping(

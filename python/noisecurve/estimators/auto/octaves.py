@@ -105,7 +105,7 @@ def measure_shape(
         covariance[:_SCALES] / (deviation[:, :, None] * deviation[:, None, :]),
         float(np.einsum("o,occ->", doubts, parts) / variance[0].sum()),
         len(scales) > 2
-        and scales[1].even
+        and scales[-1].even
         and bool((np.diff(np.log(middles)) > np.log(_SCENE_RISE)).all()),
     )
 

@@ -31,9 +31,11 @@ _LEAK = 0.45
 # A mosaic's planes are aliased, which flattens texture: the same law gives up to 1.37. But the
 # correction adds more error than it removes in blocks that passed as quiet.
 _MOSAIC_LEAK, _QUIET_MOSAIC_LEAK = 1.0, 0.2
+_SOFT_TO_SHARP = 0.1, 0.25
 _MOST_CORRECTION = 0.4
 _PIXELS_PER_ROOT_BIN = 40
 _LEAST_SHARE = 0.04
+BUSIER = Choice(share=0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,8 @@ def survey(plane: ScreenedPlane, threads: int) -> Survey:
     edges = bin_edges(means, bins, math.sqrt(unit))
     score = blocks.white_score(threads)
     reference, choice = np.full(edges.size, unit), Choice(QUIET, _LEAST_SHARE)
-    (quiet,) = blocks.quiet_means(score, edges, reference, choice, settle=True)
-    reading = read(quiet, blocks, leak_of(quiet, plane))
+    quiet, busier = blocks.quiet_means(score, edges, reference, choice, BUSIER, settle=True)
+    reading = read(quiet, blocks, leak_of(quiet, busier, plane))
     if not (reading.variance > 0).any():
         raise InsufficientDataError(
             f"there is no noise to measure: channel {plane.name} is free of it where it is flat"
@@ -89,11 +91,19 @@ def survey(plane: ScreenedPlane, threads: int) -> Survey:
     return Survey(plane, blocks, score, edges, unit, reading)
 
 
-def leak_of(means: QuietMeans, plane: ScreenedPlane) -> float | Floats:
+def leak_of(means: QuietMeans, busier: QuietMeans, plane: ScreenedPlane) -> float | Floats:
+    """`busier` has the same groups with more blocks taken."""
     if not plane.from_mosaic:
         return _LEAK
     passed = np.minimum(means.passed / np.maximum(means.taken, 1), 1)
-    return _MOSAIC_LEAK + (_QUIET_MOSAIC_LEAK - _MOSAIC_LEAK) * passed
+    high, mid = busier.high - means.high, busier.mid - means.mid
+    telling = (passed < 1) & (mid - high > 0.2 * means.high)
+    forced = _MOSAIC_LEAK
+    if np.count_nonzero(telling) >= 4:
+        # A soft scene is not aliased, and its high band barely rises with the middle one.
+        seen = float(np.median(high[telling] / (mid - high)[telling]))
+        forced = float(np.interp(seen, _SOFT_TO_SHARP, (_QUIET_MOSAIC_LEAK, _MOSAIC_LEAK)))
+    return forced + (_QUIET_MOSAIC_LEAK - forced) * passed
 
 
 def read(means: QuietMeans, blocks: Blocks, leak: float | Floats) -> Reading:

@@ -9,7 +9,7 @@ import numpy as np
 from noisecurve._types import Floats, Mask
 from noisecurve.estimators.auto.blocks import MEAN, ORDER, Choice
 from noisecurve.estimators.auto.places import coefficients
-from noisecurve.estimators.auto.survey import QUIET, Reading, Survey, leak_of, read
+from noisecurve.estimators.auto.survey import BUSIER, QUIET, Reading, Survey, leak_of, read
 from noisecurve.estimators.envelope import CONSTANT, Envelope, Readings, lower_envelope
 from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
@@ -99,8 +99,8 @@ def _envelope(first: Survey) -> Envelope:
 
 
 def _read_against(first: Survey, edges: Floats, reference: Floats) -> Reading:
-    choices = Choice(QUIET, _LEAST_SHARE), Choice(_LOOSE, _LEAST_SHARE)
-    quiet, loose = first.blocks.quiet_means(
+    choices = Choice(QUIET, _LEAST_SHARE), Choice(_LOOSE, _LEAST_SHARE), BUSIER
+    quiet, loose, busier = first.blocks.quiet_means(
         first.score, edges, reference, *choices, least_count=_LEAST_COUNT
     )
     scarce = np.where(3 * quiet.passed < quiet.total, quiet.passed, 0)
@@ -109,7 +109,7 @@ def _read_against(first: Survey, edges: Floats, reference: Floats) -> Reading:
         rise = np.nansum(scarce * (loose.high - quiet.high)) / scarce.sum()
         if rise < 0.005 + math.sqrt(2 / 15 * first.blocks.overlap / scarce.sum()):
             return read(loose, first.blocks, 0.0)
-    return read(quiet, first.blocks, leak_of(quiet, first.plane))
+    return read(quiet, first.blocks, leak_of(quiet, busier, first.plane))
 
 
 def _texture(reading: Reading, known: Mask, envelope: Envelope) -> Mask:
