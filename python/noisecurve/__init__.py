@@ -3,25 +3,29 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from noisecurve import _core  # noqa: F401  A build that cannot load fails here, not on first use.
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
-from noisecurve.estimators.estimate import estimate
-from noisecurve.image import Image
-from noisecurve.model.noise_model import NoiseModel
 
 if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
     from noisecurve.calibration import calibrate
     from noisecurve.denoisers import denoise
+    from noisecurve.estimators.estimate import estimate
     from noisecurve.estimators.informative.maps import informative_map
     from noisecurve.estimators.sigma import estimate_sigma
+    from noisecurve.image import Image
     from noisecurve.io import read
+    from noisecurve.model.noise_model import NoiseModel
     from noisecurve.video import estimate_video
 
 # Loaded on first use, so that importing the package costs little more than NumPy.
-_LAZY_FUNCTIONS = {
+_LAZY_NAMES = {
+    "Image": "image",
+    "NoiseModel": "model.noise_model",
     "calibrate": "calibration",
     "denoise": "denoisers",
+    "estimate": "estimators.estimate",
     "estimate_many": "batch",
     "estimate_sigma": "estimators.sigma",
     "estimate_video": "video",
@@ -51,8 +55,8 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name in _LAZY_MODULES:
         return _import_module(f"noisecurve.{name}")
-    if name in _LAZY_FUNCTIONS:
-        globals()[name] = getattr(_import_module(f"noisecurve.{_LAZY_FUNCTIONS[name]}"), name)
+    if name in _LAZY_NAMES:
+        globals()[name] = getattr(_import_module(f"noisecurve.{_LAZY_NAMES[name]}"), name)
         return globals()[name]
     raise AttributeError(f"module 'noisecurve' has no attribute {name!r}")
 
