@@ -31,7 +31,7 @@ class SmoothCurve:
     def __call__(self, intensity: Floats) -> Floats:
         knots, values = self.intensity, self.variance
         if knots.size == 1:
-            return values[0] + 0 * intensity
+            return np.where(np.isnan(intensity), np.nan, values[0])[()]
         below = self.slope_below * np.minimum(intensity - knots[0], 0)
         above = self.slope_above * np.maximum(intensity - knots[-1], 0)
         return (
