@@ -15,7 +15,7 @@ from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged
 from noisecurve.model.noise_model import NoiseModel
 
 # Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
-_FAINTEST_IN_STEPS = 0.5
+FAINTEST_IN_STEPS = 0.5
 _MOST_CLIPPED, _MOST_CLIPPED_BLOCKS = 0.5, 0.9
 _MOST_DEFECTS = 0.005
 
@@ -48,7 +48,7 @@ def to_model(
         typical = np.sort(curve.variance[curve.usable])[np.count_nonzero(curve.usable) // 2]
         for code, applies in (
             ("mostly-clipped", all_clipped or plane.clipped_share > _MOST_CLIPPED),
-            ("below-quantisation", typical < (_FAINTEST_IN_STEPS * plane.step) ** 2),
+            ("below-quantisation", typical < (FAINTEST_IN_STEPS * plane.step) ** 2),
             ("many-defects", plane.defect_rate > _MOST_DEFECTS),
             ("noiseless-areas", plane.has_noiseless_areas),
         ):

@@ -24,10 +24,10 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     _checks.choice("noise", noise, ("auto", "white", "correlated"))
     surveys = [survey(plane, threads) for plane in planes]
     evidence = [whiteness.evidence(first, threads) for first in surveys]
-    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, evidence, threads)):
+    seen = whiteness.typical(evidence)
+    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen, threads)):
         groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
         measured = [measure_correlated(group, threads) for group in groups]
-        seen = whiteness.typical(evidence)
         has_floor = any(one.has_floor for one in measured) or (seen.is_steep and not seen.is_uneven)
         # Without a floor all may be texture, and its high frequencies are the safer reading.
         if has_floor or noise == "correlated":
@@ -35,10 +35,8 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     return _white(surveys, evidence, threads)
 
 
-def _is_correlated(
-    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
-) -> bool:
-    seen, from_mosaic = whiteness.typical(evidence), surveys[0].plane.from_mosaic
+def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence, threads: int) -> bool:
+    from_mosaic = surveys[0].plane.from_mosaic
     if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
         return False
     if all(first.plane.is_count for first in surveys):

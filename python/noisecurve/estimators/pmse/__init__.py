@@ -18,7 +18,7 @@ from noisecurve.estimators.block_bins import (
     keep_blocks,
 )
 from noisecurve.estimators.block_curves import BinReadings, TiltResponse, channel_noise, measurement
-from noisecurve.estimators.measurement import Measurement, channel_list
+from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement, channel_list
 from noisecurve.estimators.pmse.bias import Search, bias_of
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.kernels._pmse import checked_radii
@@ -30,7 +30,7 @@ _LARGEST_BLOCK = 16
 _RESPONSE = TiltResponse(leak=0.8, correlated=math.log(1.3))
 # Blocks that match this many times as closely as white noise allows hold a pattern that repeats.
 _TOO_CLOSE = 4
-_FAINT_STEPS = 0.5, 0.8
+_FAINT_STEPS = FAINTEST_IN_STEPS, 0.8
 _PAPER_SIZE, _PAPER_FACTOR, _PAPER_OFFSET = 4, 1.967, 0.2777
 
 
