@@ -1,13 +1,12 @@
-"""Accuracy and speed of `estimate_video`: python benchmarks/video.py [TABLE ...] [--full]"""
+"""Accuracy and speed of `estimate_video`: python benchmarks/video.py [PART ...] [--full]"""
 
-import argparse
 import time
-import warnings
 
 import numpy as np
 
 import clips
 import noisecurve as nc
+from command import run_parts
 from common import DATA, best_time, print_table, yardstick
 
 LEVELS = (0.2, 0.8, 3.2)
@@ -121,15 +120,5 @@ def speed(full: bool) -> None:
     print_table(["settings", "time, Y", "target, Y", "pairs a second"], rows)
 
 
-TABLES = {table.__name__: table for table in (paper, footage, texture, processed, files, speed)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; all by default")
-    parser.add_argument("--full", action="store_true", help="more frames, and subpixel matching")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(TABLES):
-        parser.error(f"there is no table {unknown.pop()}")
-    warnings.simplefilter("ignore", nc.NoiseWarning)
-    for table in arguments.tables or TABLES:
-        TABLES[table](arguments.full)
+    run_parts(__doc__, paper, footage, texture, processed, files, speed)
