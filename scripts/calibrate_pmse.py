@@ -1,7 +1,7 @@
-"""Prints the table `CALIBRATED` of noisecurve/estimators/pmse/bias.py, from white noise."""
+"""Prints the table `CALIBRATED` of estimators/best_blocks/pmse_bias.py, from white noise."""
 
 from noisecurve import _core
-from noisecurve.estimators.pmse.bias import Search, simulated_bias
+from noisecurve.estimators.best_blocks.pmse_bias import Search, simulated_bias
 
 PATCHES = 600
 

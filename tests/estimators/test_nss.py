@@ -4,7 +4,7 @@ import pytest
 import noisecurve as nc
 from noisecurve import _core, simulate
 from noisecurve._plane import Plane
-from noisecurve.estimators import nss_fits
+from noisecurve.estimators.nss import fits
 
 NOISES = {
     "normal": (lambda rng, shape: rng.normal(size=shape), 0),
@@ -23,7 +23,7 @@ def test_white_noise_spreads_its_variance_field_as_derived(rng, kind):
     draw, kurtosis = NOISES[kind]
     count, _, moments = _core.band_moments(Plane(draw(rng, (1000, 1000))), np.empty(0), False, 1)
     mean, square = moments[:2, 0, 1:] / count
-    normal, tails = nss_fits._white_noise_spread()
+    normal, tails = fits._white_noise_spread()
     assert np.mean((square / mean**2 - 1) / (normal + kurtosis * tails)) == pytest.approx(
         1, abs=0.008
     )
@@ -31,15 +31,15 @@ def test_white_noise_spreads_its_variance_field_as_derived(rng, kind):
 
 @pytest.mark.parametrize("kurtosis", [-1.2, 0, 3])
 def test_the_field_form_solves_its_own_model(kurtosis):
-    normal, tails = nss_fits._white_noise_spread()
+    normal, tails = fits._white_noise_spread()
     signal = 2000 / (np.add.outer(np.arange(8) ** 2, np.arange(8) ** 2).ravel()[1:])
     spread = 4 * signal**2 + normal * (100**2 + 2 * 100 * signal) + kurtosis * tails * 100**2
-    assert nss_fits.field_form(100 + signal, spread) == pytest.approx(100, rel=0.01)
+    assert fits.field_form(100 + signal, spread) == pytest.approx(100, rel=0.01)
 
 
 def test_the_authors_form_solves_its_own_model():
     signal = np.geomspace(1000, 10, 63)
-    assert nss_fits.authors_form(100 + 1.2 * signal, 100 + signal) == pytest.approx(100, rel=0.005)
+    assert fits.authors_form(100 + 1.2 * signal, 100 + signal) == pytest.approx(100, rel=0.005)
 
 
 @pytest.mark.parametrize("kind", NOISES)

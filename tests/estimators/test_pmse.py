@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import noisecurve as nc
 from noisecurve import simulate
-from noisecurve.estimators.pmse import bias
+from noisecurve.estimators.best_blocks import pmse_bias as bias
 from reference import blocks as reference
 
 ignore_correlation = pytest.mark.filterwarnings("ignore:.*is correlated:noisecurve.NoiseWarning")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve.calibration.bins import BinSums, typical
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.block_bins import frequency_order
 from noisecurve.estimators.screening import ScreenedPlane
 
 # A block with this many times its bin's usual energy at other frequencies holds dust or an edge.

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve._plane import Plane
 from noisecurve.calibration.bins import Bins
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.calibration.stack import ChannelStack, Stack
-from noisecurve.estimators.block_bins import frequency_order
 from noisecurve.model.curve import Curve
 
 # A scene is no flat field if it has this many times as much at low frequencies as at high ones.

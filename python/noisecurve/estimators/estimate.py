@@ -19,10 +19,10 @@ from noisecurve.sources import Source, images
 # Each module has `measure(planes, threads, *, options with defaults) -> Measurement`.
 METHODS = {
     "auto": "auto",
-    "pmse": "pmse",
-    "ponomarenko": "ponomarenko",
-    "ni-dct": "ni_dct",
-    "ni-fbm": "ni_fbm",
+    "pmse": "best_blocks.pmse",
+    "ponomarenko": "best_blocks.ponomarenko",
+    "ni-dct": "informative.ni_dct",
+    "ni-fbm": "informative.ni_fbm",
     "nss": "nss",
 }
 
@@ -82,10 +82,17 @@ def estimate_image(
     image: Image, method: str, threads: int, options: Mapping[str, Any] | None = None
 ) -> NoiseModel:
     """The model of one image. Its warnings are recorded, not issued."""
+    return measure_image(image, method, threads, options)[0]
+
+
+def measure_image(
+    image: Image, method: str, threads: int, options: Mapping[str, Any] | None
+) -> tuple[NoiseModel, Measurement]:
+    """The same, with what the method handed back."""
     settings = method_settings(method, options)
     planes = screen_image(image, threads)
     measurement = _measure(method)(planes, threads, **settings)
-    return to_model(measurement, planes, image, method, settings)
+    return to_model(measurement, planes, image, method, settings), measurement
 
 
 def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:

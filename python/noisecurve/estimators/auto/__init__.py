@@ -7,6 +7,7 @@ from noisecurve.estimators.auto import doubts, whiteness
 from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
 from noisecurve.estimators.auto.survey import Survey, survey
 from noisecurve.estimators.auto.white import measure_white, white_correlation
+from noisecurve.estimators.doubts import texture_everywhere
 from noisecurve.estimators.measurement import Measurement
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
@@ -62,7 +63,7 @@ def _white(
     ]
     middle = len(surveys) // 2
     warnings = [
-        *doubts.texture_everywhere(textured),
+        *texture_everywhere(textured),
         *doubts.narrow_range(surveys, noise),
         *doubts.white_variation(surveys[middle], measured[middle].envelope(surveys[middle].edges)),
     ]
@@ -83,7 +84,7 @@ def _correlated(
     textured = not has_floor or all(group.shape.scene_like for group in measured)
     middle = surveys[len(surveys) // 2]
     warnings = [
-        *doubts.texture_everywhere([n.name for n in noise] if textured else []),
+        *texture_everywhere([n.name for n in noise] if textured else []),
         *doubts.narrow_range(surveys, noise),
         *doubts.correlated_variation(middle, low_bands[len(surveys) // 2](middle.edges), threads),
     ]

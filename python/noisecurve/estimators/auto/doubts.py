@@ -19,16 +19,6 @@ _SMALLEST_TILE = 32
 _WHITE_VARIATION, _CORRELATED_VARIATION = 1.35, 2.5
 
 
-def texture_everywhere(names: Sequence[str]) -> list[NoiseWarning]:
-    if not names:
-        return []
-    message = (
-        f"{channel_list(names)}: no part of the image is flat, and texture cannot be told from "
-        "noise, so the estimate may be far off. Use an image with smooth areas, or two frames"
-    )
-    return [NoiseWarning("texture-everywhere", message)]
-
-
 def narrow_range(surveys: Sequence[Survey], noise: Sequence[ChannelNoise]) -> list[NoiseWarning]:
     names = [n.name for s, n in zip(surveys, noise, strict=True) if _is_narrow(s, n)]
     if not names:

@@ -1,1 +1,2 @@
-"""Uss, Vozel, Lukin and Chehdi's informative maps, and what their two estimators share."""
+"""`ni-dct`, `ni-fbm` and their maps, from Uss, Vozel, Lukin and Chehdi, "Image informative maps
+for component-wise estimating parameters of signal-dependent noise"."""

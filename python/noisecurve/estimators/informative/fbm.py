@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import dct_basis
 from noisecurve._types import Array, Floats
 
 WINDOW = 9
@@ -118,9 +119,7 @@ def bounds(fits: Fits) -> Bounds:
 
 @functools.cache
 def _bases() -> _Bases:
-    pixels = np.arange(WINDOW)
-    cosines = np.cos(np.pi * np.outer(pixels, pixels + 0.5) / WINDOW)
-    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    cosines = dct_basis(WINDOW)
     transform = np.kron(cosines, cosines)[FREQUENCIES[:, 0] * WINDOW + FREQUENCIES[:, 1]]
     rows, cols = np.divmod(np.arange(WINDOW**2), WINDOW)
     squared_distance = (rows[:, None] - rows) ** 2 + (cols[:, None] - cols) ** 2

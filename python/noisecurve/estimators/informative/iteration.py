@@ -52,6 +52,7 @@ class Solution:
         were used, texture and all.
     """
 
+    plane: ScreenedPlane
     windows: Windows
     classes: Classes
     curve: Curve
@@ -113,7 +114,15 @@ class _Problem:
         reached = np.isin(last.interval, last.interval[cell[used]])
         in_doubt = starved or covers_little(self._per_cell(~last.clipped), reached)
         return Solution(
-            windows, last.classes, curve, self.edges, last.information, used, rounds, in_doubt
+            self.plane,
+            windows,
+            classes,
+            curve,
+            self.edges,
+            last.information,
+            used,
+            rounds,
+            in_doubt,
         )
 
     def _round(self, noise: Floats, before: Classes | None) -> _Round:

@@ -1,7 +1,6 @@
 """`informative_map`: where in an image, and at which intensities, its noise can be measured."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +9,10 @@ from numpy.typing import ArrayLike
 from noisecurve import _checks
 from noisecurve._types import ChannelKey, Floats, Mask, PathLike
 from noisecurve.errors import emit
-from noisecurve.estimators.estimate import METHODS, method_settings
+from noisecurve.estimators.estimate import measure_image
 from noisecurve.estimators.informative import fbm
-from noisecurve.estimators.informative.iteration import Solution, solve
-from noisecurve.estimators.informative.result import measurement
-from noisecurve.estimators.informative.windows import Thresholds
-from noisecurve.estimators.measurement import to_model
-from noisecurve.estimators.screening import ScreenedPlane, screen_image
+from noisecurve.estimators.informative.iteration import Solution
+from noisecurve.estimators.informative.method import SolvedMeasurement
 from noisecurve.image import Cfa, Image, Level
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import OneSource, one_image
@@ -119,9 +115,7 @@ def informative_map(
     result's `model` is what `estimate` gives.
     """
     _checks.choice("method", method, MAP_METHODS)
-    settings, threads = method_settings(method, method_options), _checks.thread_count(threads)
-    limits = Thresholds(**settings)
-    estimator = import_module(f"noisecurve.estimators.{METHODS[method]}").estimator
+    threads = _checks.thread_count(threads)
     image = one_image(
         source,
         channel_axis=channel_axis,
@@ -131,15 +125,14 @@ def informative_map(
         black_level=black_level,
         white_level=white_level,
     )
-    planes = screen_image(image, threads)
-    solutions = [solve(plane, estimator, limits, threads) for plane in planes]
-    model = to_model(measurement(planes, solutions, threads), planes, image, method, settings)
+    model, measurement = measure_image(image, method, threads, method_options)
+    assert isinstance(measurement, SolvedMeasurement)
     emit(model.warnings)
-    return InformativeMap(image, model, tuple(map(_channel_map, planes, solutions)))
+    return InformativeMap(image, model, tuple(map(_channel_map, measurement.solutions)))
 
 
-def _channel_map(plane: ScreenedPlane, solution: Solution) -> ChannelMap:
-    grid, classes = solution.windows.on_grid, solution.classes
+def _channel_map(solution: Solution) -> ChannelMap:
+    plane, grid, classes = solution.plane, solution.windows.on_grid, solution.classes
     edges = solution.edges / plane.scale + plane.offset
     return ChannelMap(
         noise=grid(classes.on_noise, False),

@@ -1,15 +1,12 @@
 """Whether the noise is white, judged on the windows whose neighbours are quietest."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from noisecurve import _core
-from noisecurve.errors import NoiseWarning
 from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.windows import GRADIENTS, HIGHEST, Windows
-from noisecurve.estimators.measurement import channel_list
 
 _DOWN, _ACROSS = fbm.FREQUENCIES.T
 # Each is compared with the highest frequencies: the middle ones, and stripes along rows or columns.
@@ -50,21 +47,3 @@ def is_white(windows: Windows, threads: int) -> bool:
     whiter = np.sort(excesses, axis=0)[: (groups + 1) // 2]
     error = _SPREAD / math.sqrt(np.mean(counts) * len(whiter))
     return bool((whiter.mean(axis=0) < _DEVIATIONS * error).all())
-
-
-def doubts(correlated: Sequence[str], textured: Sequence[str]) -> list[NoiseWarning]:
-    """For the channels whose noise is not white, and those that show too little but texture."""
-    found = (("correlated-noise", correlated), ("texture-everywhere", textured))
-    return [
-        NoiseWarning(code, f"{channel_list(names)}: {_MESSAGES[code]}")
-        for code, names in found
-        if names
-    ]
-
-
-_MESSAGES = {
-    "correlated-noise": "the noise is correlated, or texture covers the image. This method assumes "
-    'white noise, so its figure may be far from the pixel noise: use method="auto"',
-    "texture-everywhere": "texture outweighs the noise nearly everywhere, so the estimate may be "
-    "far off. Use an image with flat or defocused areas",
-}

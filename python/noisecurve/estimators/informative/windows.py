@@ -29,9 +29,9 @@ _DOMINANT_RATIO = 4.0
 class Thresholds:
     """Cramér-Rao bounds: relative on sigma for a window and an interval, absolute on H."""
 
-    noise_bound: float = 0.1
-    hurst_bound: float = 0.2
-    interval_bound: float = 0.02
+    noise_bound: float
+    hurst_bound: float
+    interval_bound: float
 
     def __post_init__(self) -> None:
         _checks.number("noise_bound", self.noise_bound, 0.085, 10)

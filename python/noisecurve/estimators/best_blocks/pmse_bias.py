@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve._plane import Plane
 from noisecurve._types import Floats
-from noisecurve.estimators.block_bins import (
+from noisecurve.estimators.best_blocks.bins import (
     FEWEST_KEPT,
     Chooser,
     KeptBlocks,
     chosen_blocks,
-    frequency_order,
 )
 
 # Each patch is one bin of about the paper's size.

@@ -9,17 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from noisecurve import _checks
+from noisecurve._dct import frequency_order
 from noisecurve._types import Floats
 from noisecurve.errors import InputError, NoiseWarning
-from noisecurve.estimators.block_bins import (
+from noisecurve.estimators.best_blocks.bins import (
     KeptBlocks,
     checked_binning,
-    frequency_order,
     keep_blocks,
 )
-from noisecurve.estimators.block_curves import BinReadings, TiltResponse, channel_noise, measurement
-from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement, channel_list
-from noisecurve.estimators.pmse.bias import Search, bias_of
+from noisecurve.estimators.best_blocks.curves import (
+    BinReadings,
+    TiltResponse,
+    channel_noise,
+    measurement,
+)
+from noisecurve.estimators.best_blocks.pmse_bias import Search, bias_of
+from noisecurve.estimators.doubts import about_channels
+from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.kernels._pmse import checked_radii
 from noisecurve.model.channel import ChannelNoise
@@ -63,8 +69,7 @@ def measure(
     results = [_measure_plane(plane, search, bin_size, as_paper, threads) for plane in planes]
     found = measurement(
         results,
-        "This method's sigma leaves out whatever is coarser than a block, and reads low after "
-        'compression: method="auto" measures the whole',
+        "leaves out whatever is coarser than a block, and reads low after compression",
     )
     return replace(found, warnings=[*found.warnings, *_faint_noise(planes, found.noise)])
 
@@ -82,9 +87,7 @@ def _faint_noise(
         "the noise is below one quantisation step, where blocks match exactly and this method is "
         'unreliable: use method="auto"'
     )
-    return (
-        [NoiseWarning("below-quantisation", f"{channel_list(names)}: {message}")] if names else []
-    )
+    return about_channels(names, "below-quantisation", message)
 
 
 def _measure_plane(

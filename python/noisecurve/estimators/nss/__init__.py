@@ -12,17 +12,16 @@ import numpy as np
 
 from noisecurve import _checks, _core
 from noisecurve._types import Floats
-from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
-from noisecurve.estimators import nss_fits
+from noisecurve.errors import InputError, InsufficientDataError
+from noisecurve.estimators.doubts import about_channels, correlated_noise, texture_everywhere
 from noisecurve.estimators.informative import whiteness
 from noisecurve.estimators.informative.windows import cut_windows
-from noisecurve.estimators.measurement import Measurement, channel_list
+from noisecurve.estimators.measurement import Measurement
+from noisecurve.estimators.nss import fits
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.estimators.textured_bins import Bins, covers_little
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
-
-FORMS = ("field", "authors")
 
 _MOST_BINS = 32
 _PIXELS_PER_ROOT_BIN, _FEW_BINS, _PIXELS_PER_BIN = 64, 4, 4096
@@ -45,7 +44,7 @@ def measure(
     form: str = "field",
     bins: int | None = None,
 ) -> Measurement:
-    _checks.choice("form", form, FORMS)
+    _checks.choice("form", form, ("field", "authors"))
     if bins is not None:
         bins = _checks.integer("bins", bins, 1, _MOST_BINS)
         if form == "authors" and bins > 1:
@@ -68,13 +67,15 @@ def measure(
     correlated = [
         p.name for p in planes if not whiteness.is_white(cut_windows(p, threads), threads)
     ]
-    doubts = whiteness.doubts(correlated, textured)
-    if contradicted:
-        message = (
-            f"{channel_list(contradicted)}: this one sigma is over {_DISAGREEMENT:.0%} from the "
-            "default form's, at some intensities or all. Leave out the options form and bins"
-        )
-        doubts.append(NoiseWarning("forms-disagree", message))
+    disagreement = (
+        f"this one sigma is over {_DISAGREEMENT:.0%} from the default form's, at some intensities "
+        "or all. Leave out the options form and bins"
+    )
+    doubts = [
+        *correlated_noise(correlated),
+        *texture_everywhere(textured),
+        *about_channels(contradicted, "forms-disagree", disagreement),
+    ]
     return Measurement(noise, warnings=doubts, details=details)
 
 
@@ -90,8 +91,8 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
         )
     count, intensity = count[filled], intensity[filled] / count[filled]
     mean, square = moments[:2, filled, 1:] / count[:, None]
-    variance = np.array([*map(nss_fits.field_form, mean, square - mean**2)])
-    scene = np.maximum(nss_fits.highest_bands(mean) / variance - 1, 0)
+    variance = np.array([*map(fits.field_form, mean, square - mean**2)])
+    scene = np.maximum(fits.highest_bands(mean) / variance - 1, 0)
     doubt = _SCENE_ERROR * scene
     found = Bins(intensity, variance, count, _SAMPLING_ERROR / np.sqrt(count), doubt, doubt)
 
@@ -115,8 +116,8 @@ def _authors_curve(plane: ScreenedPlane, threads: int) -> tuple[Curve, Floats]:
     """Also returns the variance of each band's normalised response."""
     count, intensity, moments = _core.band_moments(plane, np.empty(0), True, threads)
     field, _, response, normalised = moments[:, 0, 1:] / count
-    variance = np.array([nss_fits.authors_form(response, field)])
-    doubt = _SCENE_ERROR * abs(nss_fits.highest_bands(response) / variance - 1)
+    variance = np.array([fits.authors_form(response, field)])
+    doubt = _SCENE_ERROR * abs(fits.highest_bands(response) / variance - 1)
     stderr = variance * np.hypot(2 * _SAMPLING_ERROR / np.sqrt(count), doubt)
     return Curve(intensity / count, variance, stderr, count), normalised
 

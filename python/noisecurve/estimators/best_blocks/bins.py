@@ -1,5 +1,5 @@
-"""What `pmse` and `ponomarenko` share: bins with equal numbers of overlapping blocks, and the few
-blocks of each bin that the noise is measured on."""
+"""Bins with equal numbers of overlapping blocks, and the few blocks of each bin that the noise is
+measured on."""
 
 import math
 from collections.abc import Callable
@@ -65,11 +65,6 @@ class KeptBlocks:
 def checked_binning(bin_size: int, quantile: float) -> tuple[int, float]:
     bin_size = _checks.integer("bin_size", bin_size, 2 * SMALLEST_BIN)
     return bin_size, max(_checks.number("quantile", quantile, 0.001, 1), FEWEST_KEPT / bin_size)
-
-
-def frequency_order(size: int) -> Array:
-    """i + j at each frequency (i, j)."""
-    return np.add.outer(np.arange(size), np.arange(size))
 
 
 def keep_blocks(

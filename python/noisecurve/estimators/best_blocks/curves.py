@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve._types import Floats, Mask
-from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.block_bins import KeptBlocks
+from noisecurve.errors import InsufficientDataError
+from noisecurve.estimators.best_blocks.bins import KeptBlocks
+from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
 from noisecurve.estimators.envelope import Readings, lower_envelope
-from noisecurve.estimators.measurement import Measurement, channel_list, flag_clipped
+from noisecurve.estimators.measurement import Measurement, flag_clipped
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, Curve, flagged
@@ -106,16 +107,7 @@ def measurement(channels: list[tuple[ChannelNoise, bool]], if_correlated: str) -
         if np.count_nonzero(noise.curve.reason == TEXTURE)
         > _MOST_TEXTURE * noise.curve.usable.sum()
     ]
-    doubts = []
-    if correlated:
-        message = f"the noise is correlated, or texture covers the image. {if_correlated}"
-        doubts.append(NoiseWarning("correlated-noise", f"{channel_list(correlated)}: {message}"))
-    if textured:
-        message = (
-            "most intensity bins hold nothing but texture, and the rest may read too high. Use an "
-            "image with flat or defocused areas"
-        )
-        doubts.append(NoiseWarning("texture-everywhere", f"{channel_list(textured)}: {message}"))
+    doubts = [*correlated_noise(correlated, if_correlated), *texture_everywhere(textured)]
     return Measurement([noise for noise, _ in channels], warnings=doubts)
 
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from noisecurve._dct import dct_basis, frequency_order
 from noisecurve._types import Floats
 
 # The authors' lower bound on the variance of the normalised signal.
 LEAST_NORMALISED_VARIANCE = 1.05
 
-_FREQUENCY = np.add.outer(np.arange(8), np.arange(8)).ravel()[1:]
+_FREQUENCY = frequency_order(8).ravel()[1:]
 _HIGHEST, _MIDDLE = _FREQUENCY >= 11, np.abs(_FREQUENCY - 7) <= 1
 # A white signal could not be told from noise. In the highest bands a scene has at most this share
 # of its energy in the middle ones; power that falls as the square of frequency gives a third.
@@ -85,9 +86,7 @@ def _least(misfit: Callable[[Floats], Floats], lowest: float, highest: float) ->
 @functools.cache
 def _white_noise_spread() -> tuple[Floats, Floats]:
     """Var(z^2) in each band for unit white noise: if normal, and per unit of excess kurtosis."""
-    pixels = np.arange(8)
-    cosines = np.cos(np.pi * np.outer(pixels, pixels + 0.5) / 8)
-    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    cosines = dct_basis(8)
     window = np.exp(-0.5 * (np.arange(-3, 4) / (7 / 6)) ** 2)
     window /= window.sum()
     # The filters and the window are separable, so both sums are products of one per axis.

@@ -8,15 +8,20 @@ from statistics import NormalDist
 import numpy as np
 
 from noisecurve import _checks, _core
+from noisecurve._dct import frequency_order
 from noisecurve._types import Floats
-from noisecurve.estimators.block_bins import (
+from noisecurve.estimators.best_blocks.bins import (
     FEWEST_KEPT,
     KeptBlocks,
     checked_binning,
-    frequency_order,
     keep_blocks,
 )
-from noisecurve.estimators.block_curves import BinReadings, TiltResponse, channel_noise, measurement
+from noisecurve.estimators.best_blocks.curves import (
+    BinReadings,
+    TiltResponse,
+    channel_noise,
+    measurement,
+)
 from noisecurve.estimators.measurement import Measurement
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
@@ -46,11 +51,7 @@ def measure(
     size = _checks.integer("size", size, 4, _LARGEST_BLOCK)
     bin_size, quantile = checked_binning(bin_size, quantile)
     results = [_measure_plane(plane, size, bin_size, quantile, threads) for plane in planes]
-    return measurement(
-        results,
-        "This method assumes white noise and reads only the highest frequencies, so it may be far "
-        'too low: use method="auto"',
-    )
+    return measurement(results, "reads only the highest frequencies, so it may be far too low")
 
 
 def _measure_plane(
