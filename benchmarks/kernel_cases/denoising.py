@@ -83,14 +83,14 @@ def _nlbayes_cases(image: np.ndarray) -> list[KernelCase]:
     crop = np.ascontiguousarray(image[:, :512, :512])
     size = 3 * _PATCH**2
     noise = np.full((3, 1), _SIGMA), np.zeros((3, 1)), [0, 1, 2], np.eye(size)[None]
-    arguments = *noise, np.ones((1, 3)), _PATCH, _GROUP, _RADIUS, _PATCH
+    arguments = *noise, np.ones(3), _PATCH, _GROUP, _RADIUS, _PATCH
     search = 3 * _PATCH**2 * (2 * _RADIUS + 1) ** 2
     # The covariance (symmetric), the solution, and its product with the patches.
     filtering = _GROUP * size**2 + 7 / 3 * size**3 + 2 * _GROUP * size**2
 
     def case(name: str, pilot: np.ndarray | None, flops: float) -> KernelCase:
         corner = crop[:, :64, :64], None if pilot is None else pilot[:, :64, :64]
-        guide = (crop if pilot is None else pilot).sum(axis=0, keepdims=True)
+        guide = (crop if pilot is None else pilot).sum(axis=0)
         groups = sum(1 for _ in reference.groups(guide, _PATCH, _GROUP, _RADIUS, _PATCH))
         return KernelCase(
             name,

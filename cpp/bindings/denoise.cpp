@@ -115,7 +115,7 @@ Array<float> bilateral(const Array<float>& level, const Array<float>& precision,
 Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>>& pilot,
                      const Array<float>& sigma, const Array<float>& position,
                      const std::vector<int>& axes, const Array<float>& shapes,
-                     const Array<float>& guides, int patch, int group, int radius, int stride,
+                     const Array<float>& luminance, int patch, int group, int radius, int stride,
                      const py::function& progress, int threads) {
   const Stack noisy = view(level);
   const std::vector<Index> shape{noisy.channels, noisy.rows, noisy.cols};
@@ -127,9 +127,7 @@ Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>
   require(shapes.ndim() == 3 && shapes.shape(0) >= 1 && shapes.shape(0) <= 256 &&
               has_shape(shapes, {shapes.shape(0), size, size}),
           "shapes must be 1 to 256 square matrices of a patch's size");
-  require(guides.ndim() == 2 && guides.shape(0) >= 1 && guides.shape(0) <= noisy.channels &&
-              guides.shape(1) == noisy.channels,
-          "guides must have a column for each channel, and no more rows than that");
+  require(has_shape(luminance, {noisy.channels}), "luminance must have a weight for each channel");
   require(group >= 1 && group <= 1024, "group must be from 1 to 1024");
   require(radius >= 0 && radius <= kLargestSearchRadius, "radius must be from 0 to 20");
   require(stride >= 1 && stride <= patch, "stride must be from 1 to patch");
@@ -138,7 +136,7 @@ Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>
   for (const int axis : axes) require(axis >= 0 && axis < noisy.channels, "an axis is no channel");
   const PatchNoise noise{view_tables(sigma, noisy.channels), view_tables(position, noisy.channels),
                          axes.data(), shapes.data(), shapes.shape(0)};
-  const NlBayesOptions options{patch, group, radius, stride, guides.data(), guides.shape(0)};
+  const NlBayesOptions options{patch, group, radius, stride, luminance.data()};
   const Stack basic = pilot ? view(*pilot) : Stack{};
   return computed_stack(noisy.channels, noisy.rows, noisy.cols, [&](const auto& out) {
     nlbayes_step(noisy, basic, noise, options, threads, reporting_to(progress), out);
@@ -153,7 +151,7 @@ const Topic topic([](py::module_& module) {
   module.def("bilateral", &bilateral, "level"_a, "precision"_a, "radius"_a, "width"_a, "guidance"_a,
              "progress"_a, "threads"_a);
   module.def("nlbayes_step", &nlbayes, "level"_a, "pilot"_a, "sigma"_a, "position"_a, "axes"_a,
-             "shapes"_a, "guides"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "progress"_a,
+             "shapes"_a, "luminance"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "progress"_a,
              "threads"_a);
 });
 

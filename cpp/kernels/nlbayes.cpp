@@ -36,27 +36,22 @@ class TileDenoiser {
         channels_(static_cast<int>(noisy.channels)),
         stride_(kTile + 2 * options.radius + options.patch + kLanes),
         area_(stride_ * (kTile + 2 * options.radius + options.patch + PatchSearch::kRows)),
-        span_(round_up_to_lanes(options.patch * channels_)),
         noisy_(area_ * channels_),
         pilot_(pilot.data ? area_ * channels_ : 0),
-        guide_(area_ * options.guides),
+        guide_(area_),
         removed_(area_ * channels_),
         corner_weights_(area_),
         row_weights_(area_),
         taper_(options.patch),
-        window_(options.patch * span_),
-        search_(options.patch, static_cast<int>(options.guides), area_, stride_),
+        row_taper_(round_up_to_lanes(options.patch * channels_)),
+        search_(options.patch, stride_),
         filter_(noise, options, channels_, stride_ * channels_) {
     const int side = options.patch;
     for (int i = 0; i < side; ++i) {
       const float distance = (2.0f * i + 1 - side) / side;
       taper_[i] = 1 - kTaper * distance * distance;
     }
-    for (int y = 0; y < side; ++y) {
-      for (int x = 0; x < side * channels_; ++x) {
-        window_[y * span_ + x] = taper_[y] * taper_[x / channels_];
-      }
-    }
+    for (int x = 0; x < side * channels_; ++x) row_taper_[x] = taper_[x / channels_];
   }
 
   void run(Index tile_top, Index tile_left) {
@@ -71,8 +66,11 @@ class TileDenoiser {
       if (y % options_.stride && y != last_row) continue;
       for (Index x = tile_left; x <= std::min(tile_left + kTile - 1, last_col); ++x) {
         if (x % options_.stride && x != last_col) continue;
-        if (sums_.grouped[y * noisy_image_.cols + x]) continue;
-        denoise_group(static_cast<int>(y - top_), static_cast<int>(x - left_));
+        const int row = static_cast<int>(y - top_), col = static_cast<int>(x - left_);
+        if (sums_.grouped[y * noisy_image_.cols + x] || corner_weights_[row * stride_ + col] > 0) {
+          continue;
+        }
+        denoise_group(row, col);
       }
     }
     write();
@@ -80,14 +78,16 @@ class TileDenoiser {
 
  private:
   void interleave(const Stack& image, Buffer<float>& tile) const {
-    const int channels = channels_, width = width_;
-    for (int y = 0; y < height_; ++y) {
-      for (int c = 0; c < channels; ++c) {
-        const float* source = image.row(c, top_ + y) + left_;
-        float* out = &tile[y * stride_ * channels + c];
-        for (int x = 0; x < width; ++x) out[x * channels] = source[x];
+    const Index width = width_, plane = image.rows * image.cols;
+    specialised<1, 3, 4>(channels_, [&](auto channels) {
+      for (int y = 0; y < height_; ++y) {
+        const float* source = image.row(0, top_ + y) + left_;
+        float* __restrict out = &tile[y * stride_ * channels];
+        for (Index x = 0; x < width; ++x) {
+          for (int c = 0; c < channels; ++c) out[x * channels + c] = source[c * plane + x];
+        }
       }
-    }
+    });
   }
 
   void read() {
@@ -97,12 +97,10 @@ class TileDenoiser {
     for (Buffer<float>* sums : {&guide_, &removed_, &corner_weights_, &row_weights_}) {
       std::fill(sums->begin(), sums->end(), 0.0f);
     }
-    for (Index g = 0; g < options_.guides; ++g) {
-      for (int c = 0; c < channels_; ++c) {
-        for (int y = 0; y < height_; ++y) {
-          add_scaled(compared.row(c, top_ + y) + left_, options_.guide_mixing[g * channels_ + c],
-                     width_, &guide_[g * area_ + y * stride_]);
-        }
+    for (int c = 0; c < channels_; ++c) {
+      for (int y = 0; y < height_; ++y) {
+        add_scaled(compared.row(c, top_ + y) + left_, options_.luminance[c], width_,
+                   &guide_[y * stride_]);
       }
     }
   }
@@ -116,61 +114,67 @@ class TileDenoiser {
                     options_.group, corners_);
     const float weight =
         filter_.run(noisy_.data(), pilot_.empty() ? nullptr : pilot_.data(), corners_);
-    if (!(weight > 0)) return;
+    if (weight > 0) add_group(weight);
+  }
 
-    // Patches far apart in turn, so that an addition seldom waits for one that it overlaps.
-    const int channels = channels_, count = static_cast<int>(corners_.size());
-    const int span = span_, stride = stride_ * channels;
-    const float* windows = window_.data();
-    for (int first = 0; first < kApart; ++first) {
-      for (int i = first; i < count; i += kApart) {
-        float* sums = &removed_[corners_[i] * channels];
-        const float* removed = filter_.removed(i);
-        for (int x = 0; x < span; x += kLanes) {
-          for (int y = 0; y < patch; ++y) {
-            const Floats window = weight * load(windows + y * span + x);
-            const Floats term = window * load(removed + y * patch * channels + x);
-            float* sum = sums + y * stride + x;
-            // Lanes past the patch's row may hold anything, NaN included.
-            store(sum, load(sum) + (window > 0 ? term : Floats{}));
+  void add_group(float weight) {
+    const Index count = corners_.size(), channels = channels_, stride = stride_ * channels;
+    const Index span = options_.patch * channels;
+    const int* corners = corners_.data();
+    const Rows removed = filter_.removed();
+    specialised<3, 4, 6>(options_.patch, [&](auto side) {
+      for (int x = 0; x < span; x += kLanes) {
+        const Ints inside = first_lanes(span - x);
+        Floats window[kLargestPatchSide];
+        for (int y = 0; y < side; ++y) window[y] = weight * taper_[y] * load(&row_taper_[x]);
+        float* const tile = &removed_[x];
+        // Patches far apart in turn, so that an addition seldom waits for one that it overlaps.
+        for (int first = 0; first < kApart; ++first) {
+          for (int i = first; i < count; i += kApart) {
+            float* sum = tile + corners[i] * channels;
+            const float* estimate = removed.at(i, x);
+            for (int y = 0; y < side; ++y, sum += stride, estimate += span) {
+              store(sum, load(sum) + window[y] * (Floats)(load<Ints>(estimate) & inside));
+            }
           }
         }
       }
-    }
-    for (const int corner : corners_) {
-      corner_weights_[corner] += weight;
-      sums_.grouped[(top_ + corner / stride_) * noisy_image_.cols + left_ + corner % stride_] = 1;
-    }
+    });
+    for (const int corner : corners_) corner_weights_[corner] += weight;
   }
 
   void write() {
-    const int patch = options_.patch, channels = channels_, width = width_;
+    const int patch = options_.patch, width = width_;
     for (int y = 0; y <= height_ - patch; ++y) {
+      const float* corners = &corner_weights_[y * stride_];
+      char* grouped = &sums_.grouped[(top_ + y) * noisy_image_.cols + left_];
+      for (int x = 0; x <= width - patch; ++x) grouped[x] |= corners[x] > 0;
       float* row = &row_weights_[y * stride_];
-      for (int i = 0; i < patch; ++i) {
-        add_scaled(&corner_weights_[y * stride_], taper_[i], width - patch + 1, row + i);
-      }
+      for (int i = 0; i < patch; ++i) add_scaled(corners, taper_[i], width - patch + 1, row + i);
       for (int i = 0; i < patch; ++i) {
         add_scaled(row, taper_[i], width,
                    &sums_.weights[(top_ + y + i) * noisy_image_.cols + left_]);
       }
     }
-    for (int y = 0; y < height_; ++y) {
-      for (int c = 0; c < channels; ++c) {
-        const float* source = &removed_[y * stride_ * channels + c];
-        float* out = sums_.removed.row(c, top_ + y) + left_;
-        for (int x = 0; x < width; ++x) out[x] += source[x * channels];
+    specialised<1, 3, 4>(channels_, [&](auto channels) {
+      for (int y = 0; y < height_; ++y) {
+        for (int c = 0; c < channels; ++c) {
+          const float* source = &removed_[y * stride_ * channels + c];
+          float* __restrict out = sums_.removed.row(c, top_ + y) + left_;
+          for (Index x = 0; x < width; ++x) out[x] += source[x * channels];
+        }
       }
-    }
+    });
   }
 
   const Stack noisy_image_, pilot_image_;
   const NlBayesOptions options_;
   Sums& sums_;
-  const int channels_, stride_, area_, span_;
+  const int channels_, stride_, area_;
   Index top_ = 0, left_ = 0;  // of the tile with its margins
   int height_ = 0, width_ = 0;
-  Buffer<float> noisy_, pilot_, guide_, removed_, corner_weights_, row_weights_, taper_, window_;
+  Buffer<float> noisy_, pilot_, guide_, removed_, corner_weights_, row_weights_, taper_;
+  Buffer<float> row_taper_;  // the same, repeated for each channel
   std::vector<int> corners_;
   PatchSearch search_;
   GroupFilter filter_;

@@ -22,9 +22,7 @@ struct NlBayesOptions {
   int group;   // how many patches are filtered together
   int radius;  // of the search window
   int stride;  // between reference patches, at most `patch`; those already in a group are skipped
-  // Patches are compared on `guides` mixtures of the channels, each a row of this matrix.
-  const float* guide_mixing;
-  Index guides;
+  const float* luminance;  // each channel's weight in the plane on which patches are compared
 };
 
 // With no `pilot.data` this is the first step, which learns each group's covariance from the noisy

@@ -17,14 +17,11 @@ class PatchSearch {
     int top, left, height, width;  // of the candidates' corners; at most 64 on a side
   };
 
-  // The guide has `planes` planes, `plane_size` apart, whose rows are `stride` apart. It must be
-  // readable for kRows rows and one vector past any window.
-  PatchSearch(int patch, int planes, int plane_size, int stride)
-      : stride_(stride), keys_((kSide + kRows) * kSide) {
-    for (int plane = 0; plane < planes; ++plane) {
-      for (int pixel = 0; pixel < patch * patch; ++pixel) {
-        offsets_.push_back(plane * plane_size + pixel / patch * stride + pixel % patch);
-      }
+  // The guide's rows are `stride` apart. It must be readable for kRows rows and one vector past any
+  // window.
+  PatchSearch(int patch, int stride) : stride_(stride), keys_((kSide + kRows) * kSide) {
+    for (int pixel = 0; pixel < patch * patch; ++pixel) {
+      offsets_.push_back(pixel / patch * stride + pixel % patch);
     }
   }
 
@@ -38,14 +35,16 @@ class PatchSearch {
     measure(guide, row * stride_ + col, window, width);
     std::int32_t& own = keys_[(row - window.top) * width + col - window.left];
     own &= kPlaceMask;
-    const int size = window.height * width;
-    const std::int32_t limit = key_of_rank(size, std::min(count, window.height * window.width));
-    found.clear();
-    for (int i = 0; i < size; i += kLanes) {
-      for (unsigned bits = lane_bits(load<Ints>(&keys_[i]) <= limit); bits; bits &= bits - 1) {
-        const int place = keys_[i + __builtin_ctz(bits)] & kPlaceMask;
-        found.push_back((window.top + place / kSide) * stride_ + window.left + place % kSide);
+    found.resize(std::min(count, window.height * window.width));
+    const std::int32_t limit = key_of_rank(window.height * width, static_cast<int>(found.size()));
+    int* next = found.data();
+    for (int y = 0; y < window.height; ++y) {
+      std::uint64_t bits = 0;
+      for (int x = 0; x < width; x += kLanes) {
+        bits |= std::uint64_t{lane_bits(load<Ints>(&keys_[y * width + x]) <= limit)} << x;
       }
+      const int first = (window.top + y) * stride_ + window.left;
+      for (; bits; bits &= bits - 1) *next++ = first + __builtin_ctzll(bits);
     }
   }
 
@@ -92,10 +91,9 @@ class PatchSearch {
     for (;; reach *= 2) {
       Ints tally{};
       const auto bound = static_cast<std::int32_t>(probe);
-      for (int i = 0; i < size; i += kLanes) {
-        tally = load<Ints>(&keys_[i]) <= bound ? tally + 1 : tally;
-      }
-      const int under = static_cast<int>(sum(__builtin_convertvector(tally, Floats)));
+#pragma GCC unroll 4
+      for (int i = 0; i < size; i += kLanes) tally += load<Ints>(&keys_[i]) > bound;
+      const int under = size + static_cast<int>(sum(__builtin_convertvector(tally, Floats)));
       if (under == rank) return last_bound_ = bound;
       (under < rank ? low : high) = probe;
       probe = std::clamp((low + high + 1) / 2, probe - reach, probe + reach);

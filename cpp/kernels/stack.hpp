@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstring>
 #include <functional>
+#include <type_traits>
 #include <vector>
 
 #include "kernels/parallel.hpp"
@@ -26,6 +27,14 @@ inline void add_scaled(const float* __restrict source, float weight, Index count
                        float* __restrict out) {
   if (weight == 0) return;
   for (Index x = 0; x < count; ++x) out[x] += weight * source[x];
+}
+
+// Calls `task(value)`, with a compile-time constant if the value is among the usual ones: short
+// loops are then unrolled, and strided ones vectorised.
+template <int... kUsual, typename Task>
+void specialised(Index value, Task task) {
+  if (!((value == kUsual && (task(std::integral_constant<int, kUsual>{}), true)) || ...))
+    task(value);
 }
 
 // Calls `task(row)` for each row. Every thread has its own copy of `task`, captures included.

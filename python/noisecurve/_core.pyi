@@ -142,7 +142,7 @@ def nlbayes_step(
     position: NDArray[np.float64],
     axes: Sequence[int],
     shapes: NDArray[np.float64],
-    guides: NDArray[np.float64],
+    luminance: NDArray[np.float64],
     patch: int,
     group: int,
     radius: int,

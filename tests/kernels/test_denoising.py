@@ -27,7 +27,7 @@ def nlbayes_arguments(rng, channels, patch):
         "position": np.tile(np.linspace(0, 2, 500), (channels, 1)),
         "axes": rng.integers(channels, size=channels).tolist(),
         "shapes": roots @ roots.transpose(0, 2, 1) / size,
-        "guides": np.ones((1, channels)),
+        "luminance": np.ones(channels),
         "patch": patch,
     }
 

@@ -56,7 +56,9 @@ def bilateral(image, precision, radius, width, guidance):
     return np.vstack([luminance, filtered(np.vstack([luminance, image[1:]]), factors)[1:]])
 
 
-def nlbayes_step(image, pilot, sigma, position, axes, shapes, guides, patch, group, radius, stride):
+def nlbayes_step(
+    image, pilot, sigma, position, axes, shapes, luminance, patch, group, radius, stride
+):
     channels = len(image)
     teacher = image if pilot is None else pilot
     noisy, taught = _patches(image, patch), _patches(teacher, patch)
@@ -68,7 +70,7 @@ def nlbayes_step(image, pilot, sigma, position, axes, shapes, guides, patch, gro
         colour = vectors.reshape(-1, channels).mean(axis=0)
         return vectors - np.tile(colour, patch**2), colour
 
-    for members in groups(np.tensordot(guides, teacher, 1), patch, group, radius, stride):
+    for members in groups(np.tensordot(luminance, teacher, 1), patch, group, radius, stride):
         vectors, colour = centred(noisy[members])
         examples = centred(taught[members])[0]
         at = [[look_up(t[c], colour[axes[c]]) for c in range(channels)] for t in (sigma, position)]
@@ -88,7 +90,7 @@ def nlbayes_step(image, pilot, sigma, position, axes, shapes, guides, patch, gro
 
 def groups(guide, patch, group, radius, stride):
     """The rows and columns of each group's patches."""
-    patches = _patches(guide, patch)
+    patches = _patches(guide[None], patch)
     grouped = np.zeros(patches.shape[:2], bool)
     for row, col in _references(*grouped.shape, stride):
         if not grouped[row, col]:

@@ -76,7 +76,7 @@ def denoise(
                 position,
                 noise.axes,
                 shapes,
-                basis[:1],
+                basis[0],
                 side,
                 group,
                 settings.radius[index],
