@@ -2,13 +2,14 @@ import csv
 import json
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import PIL.Image
 import pytest
 
 import noisecurve as nc
-from noisecurve.io import dng, tiff_tags
+from noisecurve.io import tiff_tags, write_image
 from shots import BLACK, WHITE, raw_image, write_raw, write_shoot
 
 
@@ -47,7 +48,8 @@ def test_warnings_go_to_stderr_and_name_flags(cli):
 def test_a_dngs_own_profile_is_shown_in_counts(cli, tmp_path):
     span = WHITE - BLACK
     profile = [value for gain in (3, 5, 7) for value in (gain / span, (2 * gain / span) ** 2)]
-    dng.encode(tmp_path / "tagged.dng", raw_image(), [(tiff_tags.NOISE_PROFILE, "d", 6, profile)])
+    tags = [(tiff_tags.NOISE_PROFILE, "d", 6, profile)]
+    write_image(tmp_path / "tagged.dng", replace(raw_image(), embedded={"dng": tags}))
     assert "DNG gain" in cli("estimate tagged.dng").out
     summary = json.loads(cli("estimate tagged.dng --json").out)["summary"]
     assert [c["dng_gain"] for c in summary.values()] == pytest.approx([3, 5, 5, 7])

@@ -13,7 +13,8 @@ from numpy.testing import assert_array_equal
 
 import noisecurve as nc
 from noisecurve.image import kernel_planes
-from noisecurve.io import is_video, read_pages, sniff
+from noisecurve.io import read_pages
+from noisecurve.io.formats import is_video, sniff
 from noisecurve.io.listing import image_paths
 from reference.files import letters, png, tiled
 

@@ -6,10 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
-from noisecurve.io import read_pages
-from noisecurve.io.raw_metadata import read_header
+from noisecurve.io import raw_camera, read_pages
 from noisecurve.io.request import Request
-from reference.files import X_TRANS, letters, tiled, write_dng
+from reference.files import COLOUR_TAGS, X_TRANS, letters, tiled, write_dng
 
 SIGNAL = {"R": 1000, "G": 2000, "B": 3000}
 
@@ -18,12 +17,14 @@ def coloured(cfa, shape=(240, 240)):
     return tiled(np.vectorize(SIGNAL.get)(letters(cfa)), shape).astype(np.uint16)
 
 
+@pytest.mark.parametrize("tags", [(), COLOUR_TAGS], ids=["LibRaw", "tifffile"])
 @pytest.mark.parametrize("margins", [(0, 0), (3, 0), (0, 5), (7, 9), (8, 16)])
 @pytest.mark.parametrize("cfa", ["RGGB", "BGGR", "GRBG", "GBRG"])
-def test_bayer_planes_and_levels_are_not_swapped(tmp_path, cfa, margins):
+def test_bayer_planes_and_levels_are_not_swapped(tmp_path, cfa, margins, tags):
     black = np.array([[10, 20], [30, 40]], np.uint16)
     visible = coloured(cfa) + tiled(black, (240, 240))
-    image = nc.read(write_dng(tmp_path / "a.dng", visible, cfa, black=black, margins=margins))
+    path = write_dng(tmp_path / "a.dng", visible, cfa, black=black, margins=margins, tags=tags)
+    image = nc.read(path)
     assert image.channels == ("R", "G1", "G2", "B")
     for name, level in zip(image.channels, image.black_level, strict=True):
         assert (image.plane(name) == SIGNAL[name[0]] + level).all()
@@ -95,8 +96,8 @@ def test_the_camera_is_found_in_other_containers(tmp_path, container):
     exif = PIL.Image.Exif()
     exif.update({271: "Maker", 272: "Sensor 1"})
     size = (tmp_path / "a").write_bytes(container(exif.tobytes().removeprefix(b"Exif\0\0")))
-    header = read_header(Request(str(tmp_path / "a"), size, 10**6))
-    assert header.metadata == {"make": "Maker", "model": "Sensor 1"}
+    metadata = raw_camera.metadata(Request(str(tmp_path / "a"), size, 10**6))
+    assert metadata == {"make": "Maker", "model": "Sensor 1"}
 
 
 def test_a_makers_own_format(data):

@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import PIL.Image
@@ -10,14 +9,9 @@ from numpy.testing import assert_array_equal
 import noisecurve as nc
 from noisecurve.io import encoders
 from noisecurve.io.develop import develop
+from noisecurve.io.raw import opened, unpacked
 from noisecurve.io.write import check_writable, write_image
-from reference.files import X_TRANS, letters, png, tiled, write_dng
-
-MATRIX = [7309, -1403, -519, -8474, 16008, 2622, -2433, 2826, 8064]
-COLOUR_TAGS = [
-    (50721, "2i", 9, [part for value in MATRIX for part in (value, 10000)]),
-    (50728, "2I", 3, (1, 2, 1, 1, 2, 3)),
-]
+from reference.files import COLOUR_TAGS, X_TRANS, letters, png, tiled, write_dng
 
 
 @pytest.mark.parametrize("bands", [(), (3,)])
@@ -104,7 +98,8 @@ def test_a_written_dng_develops_to_the_same_colours(tmp_path, rng, from_tags):
     source = write_dng(tmp_path / "in.dng", pixels, "GRBG", black=64, tags=tags, byteorder=">")
     image = nc.read(source)
     if not from_tags:  # as for a maker's own format, where LibRaw's matrices are all there is
-        image = replace(image, embedded={**image.embedded, "dng": ()})
+        with opened(str(source)) as file:
+            image = unpacked(file)
     write_image(tmp_path / "out.dng", image)
     difference = developed_by_libraw(tmp_path / "out.dng") - developed_by_libraw(source)
     assert np.abs(difference).max() <= 1

@@ -10,6 +10,11 @@ X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 # The first row and column, and the steps, of each of PNG's interlaced passes.
 ADAM7 = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2)]
 ADAM7 += [(1, 0, 2, 1)]
+_MATRIX = [7309, -1403, -519, -8474, 16008, 2622, -2433, 2826, 8064]
+COLOUR_TAGS = [
+    (50721, "2i", 9, [part for value in _MATRIX for part in (value, 10000)]),
+    (50728, "2I", 3, (1, 2, 1, 1, 2, 3)),
+]
 
 
 def png(samples, *, interlaced=False, palette=None, transparent=None, claimed=None):

@@ -14,7 +14,7 @@ from noisecurve.batch import rows
 from noisecurve.batch.rows import Record
 from noisecurve.errors import InputError, NoiseWarning, one_line
 from noisecurve.estimators.estimate import estimate_image
-from noisecurve.io import is_video
+from noisecurve.io.formats import is_video
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
 from noisecurve.model.storage import plain

@@ -13,7 +13,7 @@ from noisecurve.cli.options import Reading, check_method, method_flag, method_op
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
 from noisecurve.cli.video import Video, run_video, video_flags
 from noisecurve.errors import InputError
-from noisecurve.io import is_video
+from noisecurve.io.formats import is_video
 
 _EXAMPLES = """\b
 Examples:

@@ -11,7 +11,7 @@ from noisecurve.cli.options import assignment_flag
 from noisecurve.cli.results import is_saved_model, model_of
 from noisecurve.export import darktable_profile
 from noisecurve.export.targets import TARGETS, options_of
-from noisecurve.io import sniff
+from noisecurve.io.formats import sniff
 from noisecurve.io.listing import image_paths
 
 _EXAMPLES = """\b

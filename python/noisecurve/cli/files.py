@@ -1,7 +1,6 @@
 """Checks of the files that a command will write, made before it starts work."""
 
 import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import click
 
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
+from noisecurve.io.write import check_destination
 
 # Paths are checked by whoever opens them: a missing input is a failure, not wrong usage.
 PATH = click.Path(path_type=Path, readable=False)
@@ -26,7 +26,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | No
         if identity in written:
             raise click.UsageError(f"{path} is named for two outputs.")
         written.add(identity)
-        _check_writable(path)
+        check_destination(path)
 
 
 def check_plot(path: Path | None) -> None:
@@ -49,7 +49,7 @@ def check_suffix(path: Path | None, flag: str, *suffixes: str) -> None:
 
 def make_folder(path: Path) -> None:
     path.mkdir(parents=True, exist_ok=True)
-    _check_writable(path / "model.json")
+    check_destination(path / "model.json")
 
 
 def _identity(path: PathLike) -> object:
@@ -59,17 +59,3 @@ def _identity(path: PathLike) -> object:
     except OSError:
         return os.path.realpath(path)
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
-
-
-def _check_writable(path: Path) -> None:
-    if path.is_dir():
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    folder = Path(os.path.realpath(path)).parent
-    if not folder.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
-    if path.exists() and not os.access(path, os.W_OK):
-        raise PermissionError(f"cannot write {path}: it is read-only")
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror}") from error

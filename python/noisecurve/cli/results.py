@@ -17,7 +17,7 @@ from noisecurve.cli import console, files
 from noisecurve.cli.options import bundle
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
-from noisecurve.io import is_video
+from noisecurve.io.formats import is_video
 from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel

@@ -16,7 +16,7 @@ from noisecurve.cli import console
 from noisecurve.cli.options import Reading, bundle
 from noisecurve.cli.results import Results
 from noisecurve.errors import InputError, NoiseWarning
-from noisecurve.io import is_video
+from noisecurve.io.formats import is_video
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""Files in and out. Each format has a module, which is loaded when such a file is met."""
+"""Image files in and out. Each format has a module, which is loaded when such a file is met."""
 
-from noisecurve.io.formats import is_video, sniff
 from noisecurve.io.reading import read, read_pages
+from noisecurve.io.write import write_image
 
-__all__ = ["is_video", "read", "read_pages", "sniff"]
+__all__ = ["read", "read_pages", "write_image"]

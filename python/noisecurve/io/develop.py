@@ -6,7 +6,7 @@ import rawpy
 
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array
-from noisecurve.io import dng, raw
+from noisecurve.io import dng_encoder, raw
 
 _SRGB_GAMMA = (2.4, 12.92)
 _KEPT_METADATA = ("make", "model", "iso", "exposure_time", "orientation")
@@ -22,7 +22,7 @@ def develop(image: Image, *, bits: int = 16, brighten: bool = True) -> Image:
     if pixels.dtype.kind != "u" or pixels.itemsize > 2 or pixels.shape[2:] not in ((), (3,)):
         raise InputError("only a mosaic, or linear grey or RGB, of 8 or 16 bits can be developed")
     content = io.BytesIO()
-    dng.encode(content, image)
+    dng_encoder.encode(content, image)
     try:
         with raw.opened(content.getvalue()) as file:
             developed = file.postprocess(

@@ -1,4 +1,4 @@
-"""One function per output format. `write` has checked that the format can hold the image."""
+"""One function per output format, under its name. `write` has checked that the image fits it."""
 
 import struct
 import zlib

@@ -8,8 +8,8 @@ from typing import Any
 
 MAKE, MODEL, ORIENTATION, EXIF_IFD = 271, 272, 274, 34665
 EXPOSURE_TIME, F_NUMBER, ISO, TAKEN, FOCAL_LENGTH = 33434, 33437, 34855, 36867, 37386
+EXPOSURE_INDEX, NOTES = 34866, 37500
 RATIONALS = (EXPOSURE_TIME, F_NUMBER, FOCAL_LENGTH)
-_EXPOSURE_INDEX = 34866
 _LARGEST_SHORT = 65535
 _TEXT, _LONGEST_TEXT = 2, 256
 _FIELD_FORMATS = {_TEXT: "c", 3: "H", 4: "I", 5: "II", 10: "ii", 11: "f", 12: "d", 13: "I"}
@@ -46,7 +46,7 @@ def _directory(block: bytes, order: str, start: int) -> Iterator[tuple[int, Any]
 def metadata(tags: Mapping[int, Any]) -> dict[str, Any]:
     iso = positive(tags.get(ISO))
     if iso == _LARGEST_SHORT:
-        iso = positive(tags.get(_EXPOSURE_INDEX))
+        iso = positive(tags.get(EXPOSURE_INDEX))
     orientation = tags.get(ORIENTATION)
     return known(
         make=text(tags.get(MAKE)),
@@ -55,6 +55,12 @@ def metadata(tags: Mapping[int, Any]) -> dict[str, Any]:
         exposure_time=positive(tags.get(EXPOSURE_TIME)),
         orientation=orientation in range(2, 9) and int(orientation),  # type: ignore[arg-type]
     )
+
+
+def shot(tags: Mapping[int, Any]) -> dict[int, Any]:
+    """What is written again with a raw's pixels, beyond its metadata."""
+    lens = {code: positive(tags.get(code)) for code in (F_NUMBER, FOCAL_LENGTH)}
+    return {**lens, TAKEN: text(tags.get(TAKEN))}
 
 
 def known(**values: Any) -> dict[str, Any]:

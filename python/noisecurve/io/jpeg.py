@@ -14,7 +14,8 @@ from noisecurve.io.picture import CMYK, picture
 from noisecurve.io.request import Pages, Request
 
 _APP1, _APP2, _START_OF_SCAN = 0xE1, 0xE2, 0xDA
-_HUFFMAN_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3)
+_LOSSLESS_FRAME = 0xC3
+_HUFFMAN_FRAMES = (0xC0, 0xC1, 0xC2, _LOSSLESS_FRAME)
 _ARITHMETIC_FRAMES = (0xC9, 0xCA, 0xCB)
 _END_OF_IMAGE = b"\xff\xd9"
 _EXIF, _ICC = b"Exif\0\0", b"ICC_PROFILE\0"
@@ -38,6 +39,11 @@ def pages(request: Request) -> Iterator[Pages]:
     if data.rfind(_END_OF_IMAGE, scan) < 0:
         raise InputError("the file is truncated: the JPEG has no end")
     yield [partial(_decoded, data, segments, bits)]
+
+
+def lossless_bits(head: bytes) -> int:
+    """The precision of a lossless JPEG that starts so; 0 for any other."""
+    return next((body[0] for marker, body in _segments(head)[0] if marker == _LOSSLESS_FRAME), 0)
 
 
 def _segments(data: bytes) -> tuple[list[tuple[int, bytes]], int]:

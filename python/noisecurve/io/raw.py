@@ -3,7 +3,7 @@
 import ctypes
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,16 +14,14 @@ import numpy as np
 import rawpy
 
 from noisecurve._types import Array
-from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array, override
-from noisecurve.io import exif, raw_metadata
+from noisecurve.io import exif, raw_camera
 from noisecurve.io.request import Pages, Request
 
 # Every period that LibRaw knows (2, 6, 8, 16) divides this.
 _PATTERN_SPAN = 48
-_IN_METADATA = {exif.ISO, exif.EXPOSURE_TIME}
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
-_LOSSY_MESSAGE = "the raw was compressed with loss, so its noise is no longer the sensor's alone"
 _PAUSE_SOFT = 1
 
 
@@ -44,7 +42,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def pages(request: Request) -> Iterator[Pages]:
-    yield [partial(_decoded, request)]
+    yield [partial(decoded, request, raw_camera.metadata(request))]
 
 
 @contextmanager
@@ -69,28 +67,15 @@ def sensor_pixels(path: str) -> int:
         return 0
 
 
-def _decoded(request: Request) -> Image:
-    header = raw_metadata.read_header(request)
+def decoded(
+    request: Request, stated: dict[str, Any], decode: Callable[[Any], Image] | None = None
+) -> Image:
+    """`stated` is the header's metadata. `decode` takes the opened file in place of `unpacked`."""
     try:
         with opened(request.path) as raw:
             request.check_size(raw.sizes.raw_height, raw.sizes.raw_width)
-            raw.unpack()
-            image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
-            if header.floats is not None:
-                image = _with_floats(image, raw, header.floats, header.float_white)
-            if header.black is not None:
-                image = override(image, black_level=_black_levels(image, raw, header))
-            shot = _shot(raw)
-            return replace(
-                image,
-                metadata=_settings(raw, image) | exif.metadata(shot) | header.metadata,
-                warnings=(NoiseWarning("lossy-raw", _LOSSY_MESSAGE),) if header.lossy else (),
-                embedded={
-                    **_colour(raw),
-                    "dng": header.rendering_tags,
-                    "shot": {code: shot[code] for code in shot.keys() - _IN_METADATA},
-                },
-            )
+            image = (decode or unpacked)(raw)
+            return replace(image, metadata={**_settings(raw, image), **image.metadata, **stated})
     except rawpy.LibRawUnsufficientMemoryError as error:
         raise MemoryError from error
     except rawpy.LibRawTooBigError as error:
@@ -102,6 +87,15 @@ def _decoded(request: Request) -> Image:
         ) from error
     except rawpy.LibRawError as error:
         raise InputError("the raw is truncated or damaged") from error
+
+
+def unpacked(raw: Any) -> Image:
+    """All by LibRaw. Asking rawpy for nearly anything but the sizes would decode the pixels."""
+    raw.unpack()
+    image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
+    shot = _shot(raw)
+    embedded = {**_colour(raw), "shot": exif.shot(shot)}
+    return replace(image, metadata=exif.metadata(shot), embedded=embedded)
 
 
 def _mosaic(raw: Any) -> Image:
@@ -136,31 +130,11 @@ def _linear(raw: Any) -> Image:
     return override(image, black_level=blacks, white_level=raw.white_level)
 
 
-def _with_floats(image: Image, raw: Any, frame: Array, white: float) -> Image:
-    height, width = image.pixels.shape[:2]
-    visible = frame[raw.sizes.top_margin :, raw.sizes.left_margin :][:height, :width]
-    return override(replace(image, pixels=visible), black_level=0, white_level=white)
-
-
-def _black_levels(image: Image, raw: Any, header: raw_metadata.Header) -> list[float]:
-    """The mean of a DNG's black pattern over the sites of each channel."""
-    assert header.black is not None
-    if image.cfa is None:
-        return header.black.mean(axis=(0, 1)).tolist()
-    # LibRaw may start the visible area a pixel later than the file does.
-    margins = np.subtract((raw.sizes.top_margin, raw.sizes.left_margin), header.origin)
-    period, black_period = image.cfa.shape, header.black.shape[:2]
-    rows, cols = np.indices(tuple(np.lcm(period, black_period)))
-    names = image.cfa[rows % period[0], cols % period[1]]
-    black = np.roll(header.black[..., 0], -margins, (0, 1))
-    levels = black[rows % black_period[0], cols % black_period[1]]
-    return [float(levels[names == name].mean()) for name in image.channels]
-
-
 def _settings(raw: Any, image: Image) -> dict[str, Any]:
+    white = max(image.white_level or (0,))
     return exif.known(
         format="raw",
-        bit_depth=image.pixels.dtype.kind == "u" and int(raw.white_level).bit_length(),
+        bit_depth=image.pixels.dtype.kind == "u" and int(white).bit_length(),
         orientation=raw.sizes.flip in range(1, 8) and _ORIENTATION_OF_FLIP[raw.sizes.flip],
     )
 
@@ -174,8 +148,8 @@ def _shot(raw: Any) -> dict[int, Any]:
     return {
         exif.ISO: shot.iso_speed,
         exif.EXPOSURE_TIME: shot.shutter_speed,
-        exif.F_NUMBER: exif.positive(shot.aperture),
-        exif.FOCAL_LENGTH: exif.positive(shot.focal_length),
+        exif.F_NUMBER: shot.aperture,
+        exif.FOCAL_LENGTH: shot.focal_length,
         exif.TAKEN: shot.timestamp.year > 1970 and f"{shot.timestamp:%Y:%m:%d %H:%M:%S}",
     }
 

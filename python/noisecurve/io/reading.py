@@ -35,6 +35,7 @@ def read(
     channel_axis: int | None = None,
     alpha: bool = False,
     max_pixels: int | None = None,
+    threads: int | None = None,
     shape: tuple[int, int] | None = None,
     dtype: DTypeLike | None = None,
     offset: int = 0,
@@ -51,6 +52,7 @@ def read(
     cfa, black_level, white_level : as in `estimate`, in place of what the file says.
     channel_axis, alpha : as in `estimate`, for a .npy file. Other formats say for themselves.
     max_pixels : larger images are refused. By default NOISECURVE_MAX_PIXELS, or two gigapixels.
+    threads : how many may decode the tiles or strips of a DNG or TIFF; as in `estimate`.
     shape : (height, width), which says that the file is a headerless dump of one or more frames.
     dtype : a dump's samples: "uint16", ">u2" and the like, or packed "mipi10" or "mipi12".
     offset, row_bytes : the bytes before a dump's first row, and from one row to the next.
@@ -61,7 +63,7 @@ def read(
         If the file is empty, truncated, damaged, too large or not an image.
     """
     layout = headerless.layout(shape, dtype, offset, row_bytes)
-    request = _request(path, max_pixels, channel_axis, alpha)
+    request = _request(path, max_pixels, channel_axis, alpha, threads)
     with _explained(request.path), _opened(request, layout) as pages:
         index = _checks.integer("page", page, -len(pages), len(pages) - 1) % len(pages)
         image = _page(request, pages, index)
@@ -77,11 +79,12 @@ def read_pages(
     channel_axis: int | None = None,
     alpha: bool = False,
     max_pixels: int | None = None,
+    threads: int | None = None,
     **dump: Any,
 ) -> Iterator[Image]:
     """Yields each image of a file, one in memory at a time. The options are those of `read`."""
     layout = headerless.layout(**dump)
-    request = _request(path, max_pixels, channel_axis, alpha)
+    request = _request(path, max_pixels, channel_axis, alpha, threads)
     with _explained(request.path), _opened(request, layout) as pages:
         for index in range(len(pages)):
             yield override(
@@ -93,7 +96,11 @@ def read_pages(
 
 
 def _request(
-    path: PathLike, max_pixels: int | None, channel_axis: int | None, alpha: bool
+    path: PathLike,
+    max_pixels: int | None,
+    channel_axis: int | None,
+    alpha: bool,
+    threads: int | None,
 ) -> Request:
     if not isinstance(path, str | bytes | os.PathLike):
         raise InputError(f"a path is needed, not a {type(path).__name__}")
@@ -105,7 +112,8 @@ def _request(
         raise InputError(f"{name}: a pipe or device cannot be read; save the image to a file")
     if status.st_size == 0:
         raise InputError(f"{name}: the file is empty")
-    return Request(name, status.st_size, pixel_limit(max_pixels), channel_axis, alpha)
+    limit = pixel_limit(max_pixels)
+    return Request(name, status.st_size, limit, channel_axis, alpha, _checks.thread_count(threads))
 
 
 @contextmanager

@@ -29,6 +29,7 @@ class Request:
     max_pixels: int
     channel_axis: int | None = None
     alpha: bool = False
+    threads: int = 1
 
     def check_size(self, height: int, width: int, bands: int = 1) -> None:
         """To be called with what a header claims, before memory is set aside for it."""

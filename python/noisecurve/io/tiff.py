@@ -29,31 +29,16 @@ def pages(request: Request) -> Iterator[Pages]:
     with tifffile.TiffFile(request.path, _multifile=False) as file:
         if not file.pages:
             raise InputError("the file is truncated: the TIFF ends before its first directory")
-        if _is_camera_raw(file, request):
-            from noisecurve.io import raw
+        if any(code in file.pages.first.tags for code in (exif.MAKE, tiff_tags.DNG_VERSION)):
+            from noisecurve.io import raw_tiff
 
-            with raw.pages(request) as found:
-                yield found
-            return
+            if raw_tiff.is_raw(file, request):
+                yield [partial(raw_tiff.decoded, file, request)]
+                return
         request.check_size(file.pages.first.imagelength, file.pages.first.imagewidth)
         tiff_tags.check_directories(file)
         series = [each for each in file.series if not _is_ancillary(each.keyframe)]
         yield [page for each in series or file.series for page in _pages_of(each, request)]
-
-
-def _is_camera_raw(file: Any, request: Request) -> bool:
-    first = file.pages.first
-    if tiff_tags.DNG_VERSION in first.tags:
-        return True
-    if exif.MAKE not in first.tags:
-        return False
-    from noisecurve.io import raw
-
-    # Developed images keep the camera's name, and LibRaw takes some of those for mosaics.
-    size = raw.sensor_pixels(request.path)
-    if tiff_tags.sensor_directory(file) is not None:
-        return size > 0 or first.photometric not in tiff_tags.SENSOR_DATA
-    return size > 2 * first.imagelength * first.imagewidth
 
 
 def _is_ancillary(page: Any) -> bool:
@@ -118,7 +103,7 @@ def _samples(series: Any, number: int, request: Request) -> Array:
     if page is None:
         raise InputError(f"page {number} is missing: the file is truncated, or one of a set")
     tiff_tags.check_pixels(page, request)
-    return page.asarray()
+    return page.asarray(maxworkers=tiff_tags.workers(page, request.threads))
 
 
 def _image(samples: Array, key: Any) -> Image:

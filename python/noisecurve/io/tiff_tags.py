@@ -15,10 +15,20 @@ from noisecurve.io import exif
 from noisecurve.io.request import Request
 
 CFA_SHAPE, CFA_PATTERN = 33421, 33422
-DNG_VERSION, UNIQUE_MODEL, NOISE_PROFILE = 50706, 50708, 51041
+DNG_VERSION, UNIQUE_MODEL, COLOUR_MATRIX, NOISE_PROFILE = 50706, 50708, 50721, 51041
 BLACK_SHAPE, BLACK_LEVEL, WHITE_LEVEL, ACTIVE_AREA = 50713, 50714, 50717, 50829
 SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 CFA_COLOURS = "RGBCMYW"
+# tifffile has the tags of the Exif directory by name.
+_EXIF_NAMES = {
+    exif.ISO: "ISOSpeedRatings",
+    exif.EXPOSURE_INDEX: "RecommendedExposureIndex",
+    exif.EXPOSURE_TIME: "ExposureTime",
+    exif.F_NUMBER: "FNumber",
+    exif.FOCAL_LENGTH: "FocalLength",
+    exif.TAKEN: "DateTimeOriginal",
+    exif.NOTES: "MakerNote",
+}
 _BEST_RATIOS = {
     COMPRESSION.NONE: 1,
     COMPRESSION.PACKBITS: 64,
@@ -42,16 +52,27 @@ def sensor_directory(file: Any) -> Any:
 
 
 def camera_tags(page: Any) -> dict[int, Any]:
-    """The tags that `exif.metadata` reads."""
-    tags = {code: page.tags.valueof(code) for code in (exif.MAKE, exif.MODEL, exif.ORIENTATION)}
+    """The tags that `exif` reads, from the Exif directory or else the page's own."""
     settings = page.tags.valueof(exif.EXIF_IFD)
     settings = settings if isinstance(settings, dict) else {}
+    tags = {code: page.tags.valueof(code) for code in (exif.MAKE, exif.MODEL, exif.ORIENTATION)}
     tags[exif.MODEL] = tags[exif.MODEL] or page.tags.valueof(UNIQUE_MODEL)
-    tags[exif.ISO] = settings.get("ISOSpeedRatings", page.tags.valueof(exif.ISO))
-    time = settings.get("ExposureTime", page.tags.valueof(exif.EXPOSURE_TIME))
-    if isinstance(time, tuple) and len(time) == 2 and time[1]:
-        tags[exif.EXPOSURE_TIME] = time[0] / time[1]
+    for code, name in _EXIF_NAMES.items():
+        value = settings.get(name, page.tags.valueof(code))
+        if code in exif.RATIONALS and isinstance(value, tuple) and len(value) == 2:
+            value = value[1] and value[0] / value[1]
+        tags[code] = value
     return tags
+
+
+def visible(frame: Array, sizes: Any) -> Array:
+    """A raw's frame without the border that LibRaw's `sizes` give it."""
+    return frame[sizes.top_margin :, sizes.left_margin :][: sizes.height, : sizes.width]
+
+
+def workers(page: Any, threads: int) -> int:
+    """How many threads to decode with. tifffile would take half of the cores, whatever is asked."""
+    return min(threads, len(page.dataoffsets)) if page.keyframe.maxworkers else 1
 
 
 def cfa(page: Any) -> Array | None:

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +16,11 @@ from noisecurve._plane import real_array
 from noisecurve._types import Array, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.image import Image, from_array
-from noisecurve.io import dng, encoders
-from noisecurve.io.fits import astropy_fits
 from noisecurve.io.picture import CMYK
 
 
-@dataclass(frozen=True)
-class _Format:
+class _Format(NamedTuple):
     name: str
-    encode: Callable[..., None]
     bits: int | None = None  # of unsigned integers; None where any type can be stored
     colours: tuple[int, ...] = ()  # the numbers of channels; empty for any
     alpha: bool = True
@@ -30,14 +28,14 @@ class _Format:
 
 
 _FORMATS = {
-    ".png": _Format("PNG", encoders.png, 16, (1, 3)),
-    ".webp": _Format("WebP", encoders.webp, 8, (1, 3), longest_side=16383),
-    ".npy": _Format(".npy", encoders.npy),
-    ".dng": _Format("DNG", dng.encode, 16, (1, 3), alpha=False),
-    **dict.fromkeys((".tif", ".tiff"), _Format("TIFF", encoders.tiff)),
-    **dict.fromkeys((".jpg", ".jpeg"), _Format("JPEG", encoders.jpeg, 8, (1, 3), False, 65500)),
-    **dict.fromkeys((".fits", ".fit", ".fts"), _Format("FITS", encoders.fits, alpha=False)),
-    **dict.fromkeys((".pgm", ".ppm", ".pnm"), _Format("PGM/PPM", encoders.pnm, 16, (1, 3), False)),
+    ".png": _Format("PNG", 16, (1, 3)),
+    ".webp": _Format("WebP", 8, (1, 3), longest_side=16383),
+    ".npy": _Format("NPY"),
+    ".dng": _Format("DNG", 16, (1, 3), alpha=False),
+    **dict.fromkeys((".tif", ".tiff"), _Format("TIFF")),
+    **dict.fromkeys((".jpg", ".jpeg"), _Format("JPEG", 8, (1, 3), alpha=False, longest_side=65500)),
+    **dict.fromkeys((".fits", ".fit", ".fts"), _Format("FITS", alpha=False)),
+    **dict.fromkeys((".pgm", ".ppm", ".pnm"), _Format("PNM", 16, (1, 3), alpha=False)),
 }
 
 
@@ -46,7 +44,7 @@ def write_image(
 ) -> None:
     """Writes `image` whole or not at all, as PNG, TIFF, JPEG, WebP, PGM/PPM, .npy, FITS or DNG.
 
-    Values are stored as they are, and a mosaic stays one (see `develop`). Only JPEG is lossy, at
+    Values are stored as they are, and a mosaic stays one. Only JPEG is lossy, at
     `quality`. Sixteen bits are scaled to eight, with a warning, for a format that has no more.
 
     `like` is the image that these pixels were made from. They are rounded to its type, and take
@@ -61,23 +59,44 @@ def write_image(
     if target.bits == 8 and image.pixels.itemsize > 1:
         image = _in_eight_bits(image, target)
     with atomic_path(path) as temporary:
-        target.encode(temporary, image, **({"quality": quality} if target.name == "JPEG" else {}))
+        _encoder(target, quality)(temporary, image)
 
 
 def check_writable(path: PathLike, like: Image | None = None) -> None:
     """Raises now what writing an image such as `like` to `path` would raise after a long job."""
     target = _format(path)
-    if os.path.isdir(path):
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    folder = Path(os.path.realpath(path)).parent
-    if not folder.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
-    if not os.access(folder, os.W_OK) or (os.path.exists(path) and not os.access(path, os.W_OK)):
-        raise PermissionError(f"cannot write {path}: it or its folder is read-only")
+    check_destination(path)
     if target.name == "FITS":
+        from noisecurve.io.fits import astropy_fits
+
         astropy_fits()
     if like is not None and (misfit := _misfit(like, target)):
         raise InputError(f"cannot write {path}: {target.name} cannot hold {misfit}; use .tif")
+
+
+def check_destination(path: PathLike) -> None:
+    """Raises if no file of any kind could be written there."""
+    import tempfile
+
+    if os.path.isdir(path):
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise PermissionError(f"cannot write {path}: it is read-only")
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise type(error)(f"cannot write {path}: {error.strerror}") from error
+
+
+def _encoder(target: _Format, quality: int) -> Callable[[Path, Image], None]:
+    from noisecurve.io import dng_encoder, encoders
+
+    if target.name == "JPEG":
+        return partial(encoders.jpeg, quality=quality)
+    return dng_encoder.encode if target.name == "DNG" else getattr(encoders, target.name.lower())
 
 
 def _format(path: PathLike) -> _Format:

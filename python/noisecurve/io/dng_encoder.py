@@ -1,6 +1,5 @@
 """Writing sensor data as a DNG that raw developers treat as they would the original."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,7 +14,7 @@ from noisecurve.io import tiff_tags
 from noisecurve.io.encoders import camera_tags
 
 _BACKWARD_VERSION, _PLANE_COLOUR = 50707, 50710
-_COLOUR_MATRIX, _AS_SHOT_NEUTRAL, _ILLUMINANT = 50721, 50728, 50778
+_AS_SHOT_NEUTRAL, _ILLUMINANT = 50728, 50778
 _D65 = 21
 _DENOMINATOR = 10_000
 _SRGB_TO_XYZ = np.array(
@@ -23,13 +22,10 @@ _SRGB_TO_XYZ = np.array(
 )
 
 
-def encode(
-    target: Path | BinaryIO, image: Image, extra_tags: Sequence[tuple[Any, ...]] = ()
-) -> None:
+def encode(target: Path | BinaryIO, image: Image) -> None:
     """Writes a mosaic, a monochrome image or linear RGB, uncompressed.
 
     The original's NoiseProfile is left out: it would not describe pixels that were denoised.
-    `extra_tags`, as tifffile takes them, replace those of the same code.
     """
     pixels = image.pixels
     colours = _colours(image)
@@ -42,7 +38,6 @@ def encode(
         *_pattern_tags(image, colours),
         *_level_tags(image),
         *(image.embedded.get("dng") or _colour_tags(image, colours)),
-        *extra_tags,
     ]
     tifffile.imwrite(
         target,
@@ -101,7 +96,7 @@ def _colour_tags(image: Image, colours: str) -> list[tuple[Any, ...]]:
     if not colours:
         return []
     tags = [
-        _rationals(_COLOUR_MATRIX, "2i", _xyz_to_camera(image, colours)),
+        _rationals(tiff_tags.COLOUR_MATRIX, "2i", _xyz_to_camera(image, colours)),
         (_ILLUMINANT, "H", 1, _D65),
     ]
     balance = image.embedded.get("white_balance", np.zeros(4))[: len(colours)]
