@@ -32,7 +32,7 @@ _LAZY_NAMES = {
     "informative_map": "estimators.informative.maps",
     "read": "io",
 }
-_LAZY_MODULES = ("batch", "export", "kernels", "simulate")
+_LAZY_MODULES = ("batch", "export", "io", "kernels", "simulate")
 
 __all__ = [
     "Image",

@@ -29,13 +29,14 @@ def images(
     black_level: Level = None,
     white_level: Level = None,
     headerless: Mapping[str, Any] | None = None,
+    threads: int | None = None,
 ) -> Iterator[Image]:
     """Yields at least one image, reading each only when it is asked for.
 
     `headerless` has the options of `read` that make paths sensor dumps.
     """
     found = False
-    for page in _pages(source, channel_axis, alpha, headerless or {}):
+    for page in _pages(source, channel_axis, alpha, {"threads": threads, **(headerless or {})}):
         found = True
         image = override(page, cfa=cfa, mask=mask, black_level=black_level, white_level=white_level)
         if image.cfa is None and image.pixels.ndim == 2:
@@ -75,19 +76,19 @@ def _holds_numbers(item: object) -> bool:
 
 
 def _pages(
-    item: Any, channel_axis: int | None, alpha: bool, headerless: Mapping[str, Any]
+    item: Any, channel_axis: int | None, alpha: bool, reading: Mapping[str, Any]
 ) -> Iterator[Image]:
     if isinstance(item, Image):
         yield item
     elif is_path(item):
         from noisecurve.io import read_pages
 
-        yield from read_pages(item, channel_axis=channel_axis, alpha=alpha, **headerless)
+        yield from read_pages(item, channel_axis=channel_axis, alpha=alpha, **reading)
     elif is_pillow(item):
         yield from_pillow(item)
     elif _is_collection(item):
         for part in item:
-            yield from _pages(part, channel_axis, alpha, headerless)
+            yield from _pages(part, channel_axis, alpha, reading)
     elif item is None or isinstance(item, bytes | Mapping):
         raise InputError(
             f"a source is a path, an Image, an array or a list of those, not {type(item).__name__}"

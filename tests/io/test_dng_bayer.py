@@ -11,14 +11,14 @@ from reference.files import COLOUR_TAGS, write_dng
 
 JPEG = {"compression": "jpeg", "compressionargs": {"lossless": True, "bitspersample": 12}}
 SHOT = [(34855, "H", 1, 800), (33434, "2I", 1, (1, 64)), (33437, "2I", 1, (4, 1)), (274, "H", 1, 6)]
-TABLE = (50712, "H", 4096, (np.arange(4096) ** 2 // 4096).astype(np.uint16))
+TABLE = (50712, "H", 4096, [code**2 // 4096 for code in range(4096)])
 
 
 @pytest.fixture
 def by_both(monkeypatch):
     """Reads a file without LibRaw's decoder, checks it against LibRaw's, and returns it."""
 
-    def read(path, invented=None):
+    def read(path, blank_exposure=False):
         with monkeypatch.context() as patch:
             patch.delattr(raw, "unpacked")
             ours = nc.read(path, threads=2)
@@ -29,7 +29,10 @@ def by_both(monkeypatch):
         assert_array_equal(ours.cfa, libraws.cfa)
         for name in ("channels", "black_level", "white_level", "warnings"):
             assert getattr(ours, name) == getattr(libraws, name)
-        assert ours.metadata == {k: v for k, v in libraws.metadata.items() if k != invented}
+        if blank_exposure:  # which LibRaw takes for a second at f/1
+            assert libraws.metadata.pop("exposure_time") == libraws.embedded["shot"][33437] == 1
+            libraws.embedded["shot"][33437] = None
+        assert ours.metadata == libraws.metadata
         assert ours.embedded["dng"] == libraws.embedded["dng"]
         assert ours.embedded["shot"] == pytest.approx(libraws.embedded["shot"])
         return ours
@@ -59,15 +62,14 @@ def mosaic(rng):
 def test_each_storage(tmp_path, by_both, mosaic, storage, cfa, margins, table):
     options = {"black": [[1, 2], [3, 4.25]], "margins": margins, **storage}
     path = write_dng(tmp_path / "a", mosaic, cfa, tags=COLOUR_TAGS + SHOT + table, **options)
-    stored = TABLE[3][mosaic] if table else mosaic
+    stored = np.take(TABLE[3], mosaic) if table else mosaic
     assert_array_equal(by_both(path).pixels[-80:, -130:], stored[-80:, -130:])
 
 
 @pytest.mark.parametrize("name", ["nikon-d5000-bright", "gopro-hero7-chart", "canon-550d-chart"])
 def test_camera_files(data, by_both, name):
-    # The Canon file leaves its exposure time at zero, which LibRaw takes for one second.
-    invented = "exposure_time" if "canon" in name else None
-    assert by_both(data / "raw" / f"{name}.dng", invented).channels == ("R", "G1", "G2", "B")
+    image = by_both(data / "raw" / f"{name}.dng", blank_exposure="canon" in name)
+    assert image.channels == ("R", "G1", "G2", "B")
 
 
 @pytest.mark.parametrize("damage", [b"\xff\xd9", bytes(512)], ids=["early end", "zeros"])

@@ -57,7 +57,7 @@ def perform(task: Task, name: str, absolute: str, threads: int) -> Record:
 def _measure(task: Task, path: str, threads: int) -> NoiseModel:
     overrides = dict(task.overrides)
     if overrides.get("headerless") or not is_video(path):
-        pages = images(path, **overrides)
+        pages = images(path, threads=threads, **overrides)
         return pool([estimate_image(page, task.method, threads, task.options) for page in pages])
     if task.method != "auto" or task.options:
         raise InputError("this is a video, and the method or options given are for images")

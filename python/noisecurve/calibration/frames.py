@@ -55,7 +55,7 @@ def read_frames(
         # No frame has its channels there, so the axis was counted in the whole stack.
         options = {**options, "channel_axis": options["channel_axis"] - 1}
     items = _items(source, options["channel_axis"] is not None or options["alpha"])
-    for number, image in enumerate(images(items, **options), start=1):
+    for number, image in enumerate(images(items, threads=threads, **options), start=1):
         label = f"frame {number}"
         label += f" ({image.metadata['path']})" if "path" in image.metadata else ""
         layout = layout or _layout(image)

@@ -95,6 +95,7 @@ def denoise(  # type: ignore[misc]
         mask=mask,
         black_level=black_level,
         white_level=white_level,
+        threads=threads,
     )
     if known and is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
         # An array's channels have no names of their own.

@@ -71,6 +71,7 @@ def estimate(
             mask=mask,
             black_level=black_level,
             white_level=white_level,
+            threads=threads,
         )
     ]
     model = pool(parts)

@@ -124,6 +124,7 @@ def informative_map(
         mask=mask,
         black_level=black_level,
         white_level=white_level,
+        threads=threads,
     )
     model, measurement = measure_image(image, method, threads, method_options)
     assert isinstance(measurement, SolvedMeasurement)
