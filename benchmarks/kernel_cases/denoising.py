@@ -67,11 +67,12 @@ def _pyramid_cases(pixels: np.ndarray, image: np.ndarray) -> list[KernelCase]:
 
 def _bilateral_case(image: np.ndarray) -> KernelCase:
     arguments = np.full((3, 1), 1 / (8 * _SIGMA**2)), _WINDOW, 2.2, 0.4
-    # Per neighbour: 4 for each channel compared, 6 for a weight, 2 for each channel summed.
-    per_neighbour = (4 + 6 + 2) + (12 + 6 + 4)
+    # Per neighbour: 4 for each channel compared, 5 for a weight, 2 for each channel summed.
+    per_neighbour = (4 + 5 + 2) + (12 + 5 + 4)
+    filtered = image.copy()  # again and again: the work does not depend on the values
     return KernelCase(
         "bilateral",
-        lambda threads: _core.bilateral(image, *arguments, _quietly, threads),
+        lambda threads: _core.bilateral(filtered, *arguments, _quietly, threads),
         flops=per_neighbour * _NEIGHBOURS * image[0].size,
         traffic=8 * image.size,
         baseline=lambda: reference.bilateral(image[:, :200, :200], *arguments),

@@ -86,30 +86,28 @@ void write(const std::vector<py::object>& sources, const Array<float>& mixing,
 
 Array<float> reduce(const Array<float>& level, int threads) {
   const Stack fine = view(level);
-  return computed_stack(fine.channels, (fine.rows + 1) / 2, (fine.cols + 1) / 2,
+  return computed_stack(fine.channels, halved(fine.rows), halved(fine.cols),
                         [&](const auto& coarse) { reduce_level(fine, threads, coarse); });
 }
 
 void expand(const Array<float>& correction, InPlace level, int threads) {
   const MutableStack fine = mutable_view(level);
-  require(has_shape(correction, {fine.channels, (fine.rows + 1) / 2, (fine.cols + 1) / 2}),
+  require(has_shape(correction, {fine.channels, halved(fine.rows), halved(fine.cols)}),
           "the coarse level must be half the size of the fine one");
   const Stack coarse = view(correction);
   py::gil_scoped_release release;
   add_expanded(coarse, threads, fine);
 }
 
-Array<float> bilateral(const Array<float>& level, const Array<float>& precision, int radius,
-                       float width, float guidance, const py::function& progress, int threads) {
-  const Stack noisy = view(level);
-  const Tables tables = view_tables(precision, noisy.channels);
+void bilateral(InPlace level, const Array<float>& precision, int radius, float width,
+               float guidance, const py::function& progress, int threads) {
+  const MutableStack image = mutable_view(level);
+  const Tables tables = view_tables(precision, image.channels);
   require(radius >= 1 && radius <= kLargestBilateralRadius, "radius must be from 1 to 8");
   require(width > 0 && guidance >= 0, "width must be positive, and guidance not negative");
   require(threads >= 1, "threads must be positive");
-  return computed_stack(noisy.channels, noisy.rows, noisy.cols, [&](const auto& out) {
-    bilateral_filter(noisy, tables, {radius, width, guidance}, threads, reporting_to(progress),
-                     out);
-  });
+  py::gil_scoped_release release;
+  bilateral_filter(image, tables, {radius, width, guidance}, threads, reporting_to(progress));
 }
 
 Array<float> nlbayes(const Array<float>& level, const std::optional<Array<float>>& pilot,
@@ -148,8 +146,8 @@ const Topic topic([](py::module_& module) {
   module.def("write_unmixed", &write, "planes"_a, "mixing"_a, "result"_a, "targets"_a, "threads"_a);
   module.def("reduce_level", &reduce, "level"_a, "threads"_a);
   module.def("add_expanded", &expand, "correction"_a, "level"_a.noconvert(), "threads"_a);
-  module.def("bilateral", &bilateral, "level"_a, "precision"_a, "radius"_a, "width"_a, "guidance"_a,
-             "progress"_a, "threads"_a);
+  module.def("bilateral", &bilateral, "level"_a.noconvert(), "precision"_a, "radius"_a, "width"_a,
+             "guidance"_a, "progress"_a, "threads"_a);
   module.def("nlbayes_step", &nlbayes, "level"_a, "pilot"_a, "sigma"_a, "position"_a, "axes"_a,
              "shapes"_a, "luminance"_a, "patch"_a, "group"_a, "radius"_a, "stride"_a, "progress"_a,
              "threads"_a);

@@ -1,6 +1,10 @@
 #include "kernels/bilateral.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
 
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
@@ -10,195 +14,249 @@ namespace {
 
 using namespace simd;
 
-constexpr Index kTileRows = 32, kTileCols = 256;
-constexpr Index kTilesPerThreadAndReport = 256;
-constexpr Index kMargin = 16;  // keeps rows aligned, and is at least the largest radius
-constexpr Index kStride = kTileCols + 2 * kMargin;
-constexpr Index kPlaneSize = (kTileRows + 2 * kLargestBilateralRadius) * kStride;
+constexpr Index kStripRows = 48;
+constexpr Index kPixelsPerThreadAndReport = 1 << 21;
+constexpr Index kMargin = 16;  // keeps rows aligned
+static_assert(kLargestBilateralRadius <= kMargin);
 
-struct Tap {
-  Index offset;
-  float root;  // the eighth root of the spatial weight, so that it joins the range weight early
+// A neighbour and its three quarter turns about the centre, which are filtered side by side: each
+// weight is a long chain of dependent products.
+struct Taps {
+  static constexpr int kCount = 4;
+
+  int dy, dx;
+  float weight;
+  float least = 0;  // GCC takes two instructions for the maximum with a constant
+  Index offsets[kCount] = {};
 };
 
-std::vector<Tap> window(const BilateralOptions& options) {
-  std::vector<Tap> taps;
-  for (int dy = -options.radius; dy <= options.radius; ++dy) {
-    for (int dx = -options.radius; dx <= options.radius; ++dx) {
+std::vector<Taps> window(const BilateralOptions& options) {
+  std::vector<Taps> window;
+  for (int dy = 0; dy <= options.radius; ++dy) {
+    for (int dx = 1; dx <= options.radius; ++dx) {
       const int square = dy * dy + dx * dx;
-      if (square == 0 || square > options.radius * (options.radius + 1)) continue;
-      const float exponent = square / (2 * options.width * options.width);
-      taps.push_back({dy * kStride + dx, std::exp(-exponent / 8)});
+      if (square > options.radius * (options.radius + 1)) continue;
+      window.push_back({dy, dx, std::exp(-square / (2 * options.width * options.width))});
     }
   }
-  return taps;
+  return window;
 }
 
-// `closeness` is 1 - t / 8.
-Floats weight_of(Floats closeness, const Tap& tap) {
-  Floats weight = max(closeness, Floats{}) * tap.root;
-  weight *= weight;
-  weight *= weight;
-  return weight * weight;
+// Turns each 1 - t / 8 into its weight.
+inline void raise(Floats (&closeness)[Taps::kCount], const Taps& taps) {
+  for (Floats& value : closeness) value = max(value, broadcast(taps.least));
+#pragma GCC unroll 3
+  for (int squaring = 0; squaring < 3; ++squaring) {
+    for (Floats& value : closeness) value *= value;
+  }
 }
 
-// Filters one tile of the channels after the guide, or of the only channel if there is no guide.
-class TileFilter {
+// The rows on both sides of each boundary between strips, as they were before any was filtered.
+class Boundaries {
  public:
-  TileFilter(const Stack& guide, const Stack& source, const Tables& precision,
-             const BilateralOptions& options, const MutableStack& out)
-      : guide_(guide),
-        source_(source),
-        precision_(precision),
-        options_(options),
-        out_(out),
-        taps_(window(options)),
-        count_(guide.data ? source.channels : 1),
-        tile_(count_ * kPlaneSize),
-        factors_(count_ * kTileCols),
-        results_(count_ * kTileCols),
-        weights_(taps_.size() * kLanes) {}
-
-  void operator()(Index task) {
-    const Index across = ceil_div(source_.cols, kTileCols);
-    const Index top = task / across * kTileRows, left = task % across * kTileCols;
-    const Index height = std::min(kTileRows, source_.rows - top);
-    const Index width = std::min(kTileCols, source_.cols - left);
-    for (Index c = 0; c < count_; ++c) read(c, top, left, height, width);
-    for (Index y = 0; y < height; ++y) {
-      const float* pixels = origin(0) + y * kStride;
-      look_up(pixels, width);
-      for (Index x = 0; x < width; x += 2 * kLanes) {
-        if (count_ == 1) {
-          filter<1>(pixels, x);
-        } else if (count_ == 3) {
-          filter<3>(pixels, x);
-        } else if (count_ == 4) {
-          filter<4>(pixels, x);
-        } else {
-          filter_bands(pixels, x);
-          filter_bands(pixels, x + kLanes);
+  Boundaries(const MutableStack& image, Index radius, int threads)
+      : radius_(radius),
+        count_(ceil_div(image.rows, kStripRows) - 1),
+        values_(new float[image.channels * count_ * 2 * radius * image.cols]),
+        saved_{values_.get(), image.channels, count_ * 2 * radius, image.cols} {
+    parallel_for(count_, threads, [&](Index boundary) {
+      const Index top = (boundary + 1) * kStripRows;
+      for (Index c = 0; c < image.channels; ++c) {
+        for (Index y = top - radius; y < std::min(top + radius, image.rows); ++y) {
+          std::copy_n(image.row(c, y), image.cols, row(c, y));
         }
       }
-      for (Index c = guide_.data ? 1 : 0; c < count_; ++c) {
-        std::copy_n(&results_[c * kTileCols], width, out_.row(c, top + y) + left);
+    });
+  }
+
+  float* row(Index channel, Index y) const {
+    const Index shifted = y + radius_ - kStripRows;
+    return saved_.row(channel, shifted / kStripRows * 2 * radius_ + shifted % kStripRows);
+  }
+
+ private:
+  const Index radius_, count_;
+  const std::unique_ptr<float[]> values_;
+  const MutableStack saved_;
+};
+
+// Filters strips in place: of luminance, or if `guided` of the other channels.
+class StripFilter {
+ public:
+  StripFilter(const MutableStack& image, bool guided, const Boundaries& boundaries,
+              const Tables& precision, const BilateralOptions& options)
+      : image_(image),
+        boundaries_(boundaries),
+        first_(guided),
+        count_(guided ? image.channels : 1),
+        radius_(options.radius),
+        stride_(round_up_to_lanes(image.cols) + 2 * kMargin),
+        table_size_(precision.size),
+        window_(window(options)),
+        tables_(count_ * table_size_),
+        recent_((2 * radius_ + 1) * count_ * stride_),
+        scales_(count_ * stride_),
+        results_(count_ * stride_),
+        weights_(window_.size() * Taps::kCount * kLanes),
+        entries_(stride_) {
+    for (Index i = 0; i < count_ * table_size_; ++i) {
+      const float share = guided && i < table_size_ ? options.guidance : 1;
+      tables_[i] = std::sqrt(std::max(share * precision.values[i] / 8, 1e-36f));
+    }
+  }
+
+  void operator()(Index strip) {
+    const Index top = strip * kStripRows, bottom = std::min(top + kStripRows, image_.rows);
+    for (Index y = top - radius_; y < top + radius_; ++y) read(y, top, bottom);
+    for (Index y = top; y < bottom; ++y) {
+      read(y + radius_, top, bottom);
+      const float* pixels = recent(y);
+      for (Taps& taps : window_) {
+        int dy = taps.dy, dx = taps.dx;
+        for (Index& offset : taps.offsets) {
+          offset = recent(y + dy) + dx - pixels;
+          dy = std::exchange(dx, -dy);
+        }
+      }
+      look_up(pixels);
+      specialised<1, 3, 4>(count_, [&](auto count) { filter(pixels, count); });
+      for (Index c = first_; c < count_; ++c) {
+        std::copy_n(&results_[c * stride_], image_.cols, image_.row(c, y));
       }
     }
   }
 
  private:
-  float* origin(Index c) { return &tile_[c * kPlaneSize + options_.radius * kStride + kMargin]; }
+  // Row `y`, of those that the window covers. Its channels are `stride_` apart.
+  float* recent(Index y) {
+    return &recent_[(y + radius_) % (2 * radius_ + 1) * count_ * stride_ + kMargin];
+  }
 
-  void read(Index c, Index top, Index left, Index height, Index width) {
-    const Stack& stack = c == 0 && guide_.data ? guide_ : source_;
-    const Index radius = options_.radius;
-    for (Index y = -radius; y < height + radius; ++y) {
-      const float* row = stack.row(c, std::clamp<Index>(top + y, 0, stack.rows - 1));
-      float* out = origin(c) + y * kStride;
-      std::copy_n(row + left, width, out);
-      for (Index x = 1; x <= radius; ++x) {
-        out[-x] = row[std::max<Index>(left - x, 0)];
-        out[width - 1 + x] = row[std::min(left + width - 1 + x, stack.cols - 1)];
-      }
+  void read(Index y, Index top, Index bottom) {
+    const Index cols = image_.cols, inside = std::clamp<Index>(y, 0, image_.rows - 1);
+    for (Index c = 0; c < count_; ++c) {
+      const bool intact = c < first_ || (inside >= top && inside < bottom);
+      const float* row = intact ? image_.row(c, inside) : boundaries_.row(c, inside);
+      float* out = recent(y) + c * stride_;
+      std::fill_n(out - radius_, radius_, row[0]);
+      std::copy_n(row, cols, out);
+      std::fill_n(out + cols, radius_, row[cols - 1]);
     }
   }
 
-  void look_up(const float* luminance, Index width) {
-    const int last = static_cast<int>(precision_.size) - 1;
-    for (Index x = 0; x < width; x += kLanes) {
+  // Finds what each difference is multiplied by, for its square to count towards t / 8.
+  void look_up(const float* luminance) {
+    const Index cols = image_.cols;
+    const int last = static_cast<int>(table_size_) - 1;
+    std::int32_t* entries = entries_.data();
+    for (Index x = 0; x < cols; x += kLanes) {
       const Floats shifted = max(load(luminance + x), Floats{}) + 1;
       const Ints place = ((Ints)shifted - Tables::kFirst) >> Tables::kShift;
-      const Ints index = place < last ? place : last;
-      for (Index c = 0; c < count_; ++c) {
-        const float scale = (c == 0 && guide_.data ? options_.guidance : 1) / 8;
-        const float* values = precision_.values + c * precision_.size;
-        Floats factor;
-        for (int lane = 0; lane < kLanes; ++lane) factor[lane] = values[index[lane]];
-        store(&factors_[c * kTileCols + x], factor * scale);
-      }
+      store(entries + x, place < last ? place : last);
+    }
+    for (Index c = 0; c < count_; ++c) {
+      const float* table = &tables_[c * table_size_];
+      float* scales = &scales_[c * stride_];
+#pragma GCC unroll 8
+      for (Index x = 0; x < cols; ++x) scales[x] = table[entries[x]];
     }
   }
 
-  // Two vectors at once, since each weight is a long chain of dependent products.
   template <int kCount>
-  void filter(const float* row, Index x) {
+  void filter(const float* row, std::integral_constant<int, kCount>) {
     constexpr int kFirst = kCount > 1;
-    Floats centre[2][kCount], factor[2][kCount], sum[2][kCount] = {};
-    Floats total[2] = {broadcast(1), broadcast(1)};
-    for (int v = 0; v < 2; ++v) {
+    const Index cols = image_.cols, stride = stride_;
+    for (Index x = 0; x < cols; x += kLanes) {
+      Floats scale[kCount], centre[kCount], sum[kCount] = {}, total = broadcast(1);
       for (int c = 0; c < kCount; ++c) {
-        centre[v][c] = load(row + c * kPlaneSize + x + v * kLanes);
-        factor[v][c] = load(&factors_[c * kTileCols + x + v * kLanes]);
+        scale[c] = load(&scales_[c * stride + x]);
+        centre[c] = scale[c] * load(row + c * stride + x);
       }
-    }
-    for (const Tap& tap : taps_) {
-#pragma GCC unroll 2
-      for (int v = 0; v < 2; ++v) {
-        Floats difference[kCount], closeness = broadcast(1);
+      for (const Taps& taps : window_) {
+        Floats difference[kCount][Taps::kCount], weight[Taps::kCount];
+#pragma GCC unroll 4
         for (int c = 0; c < kCount; ++c) {
-          difference[c] = load(row + c * kPlaneSize + x + v * kLanes + tap.offset) - centre[v][c];
-          closeness -= difference[c] * factor[v][c] * difference[c];
+#pragma GCC unroll 4
+          for (int t = 0; t < Taps::kCount; ++t) {
+            difference[c][t] = scale[c] * load(row + c * stride + x + taps.offsets[t]) - centre[c];
+            weight[t] = (c ? weight[t] : broadcast(1)) - difference[c][t] * difference[c][t];
+          }
         }
-        const Floats weight = weight_of(closeness, tap);
-        total[v] += weight;
-        for (int c = kFirst; c < kCount; ++c) sum[v][c] += weight * difference[c];
+        raise(weight, taps);
+        total += taps.weight * (weight[0] + weight[1] + (weight[2] + weight[3]));
+#pragma GCC unroll 4
+        for (int c = kFirst; c < kCount; ++c) {
+          Floats part = weight[0] * difference[c][0];
+          for (int t = 1; t < Taps::kCount; ++t) part += weight[t] * difference[c][t];
+          sum[c] += taps.weight * part;
+        }
       }
-    }
-    for (int v = 0; v < 2; ++v) {
       for (int c = kFirst; c < kCount; ++c) {
-        store(&results_[c * kTileCols + x + v * kLanes], centre[v][c] + sum[v][c] / total[v]);
+        store(&results_[c * stride + x], load(row + c * stride + x) + sum[c] / (total * scale[c]));
       }
     }
   }
 
   // The same for any number of channels, with the weights in memory.
-  void filter_bands(const float* row, Index x) {
-    Floats total = broadcast(1);
-    for (std::size_t t = 0; t < taps_.size(); ++t) {
-      Floats closeness = broadcast(1);
-      for (Index c = 0; c < count_; ++c) {
-        const float* pixel = row + c * kPlaneSize + x;
-        const Floats difference = load(pixel + taps_[t].offset) - load(pixel);
-        closeness -= difference * load(&factors_[c * kTileCols + x]) * difference;
+  void filter(const float* row, Index count) {
+    for (Index x = 0; x < image_.cols; x += kLanes) {
+      Floats total = broadcast(1);
+      float* kept = weights_.data();
+      for (const Taps& taps : window_) {
+        Floats weight[Taps::kCount];
+        for (Floats& closeness : weight) closeness = broadcast(1);
+        for (Index c = 0; c < count; ++c) {
+          const float* pixel = row + c * stride_ + x;
+          const Floats scale = load(&scales_[c * stride_ + x]);
+          for (int t = 0; t < Taps::kCount; ++t) {
+            const Floats difference = scale * (load(pixel + taps.offsets[t]) - load(pixel));
+            weight[t] -= difference * difference;
+          }
+        }
+        raise(weight, taps);
+        for (int t = 0; t < Taps::kCount; ++t, kept += kLanes) {
+          store(kept, taps.weight * weight[t]);
+          total += load(kept);
+        }
       }
-      const Floats weight = weight_of(closeness, taps_[t]);
-      store(&weights_[t * kLanes], weight);
-      total += weight;
-    }
-    for (Index c = 1; c < count_; ++c) {
-      const float* pixel = row + c * kPlaneSize + x;
-      Floats sum{};
-      for (std::size_t t = 0; t < taps_.size(); ++t) {
-        sum += load(&weights_[t * kLanes]) * (load(pixel + taps_[t].offset) - load(pixel));
+      for (Index c = 1; c < count; ++c) {
+        const float* pixel = row + c * stride_ + x;
+        Floats sum{};
+        kept = weights_.data();
+        for (const Taps& taps : window_) {
+          for (int t = 0; t < Taps::kCount; ++t, kept += kLanes) {
+            sum += load(kept) * (load(pixel + taps.offsets[t]) - load(pixel));
+          }
+        }
+        store(&results_[c * stride_ + x], load(pixel) + sum / total);
       }
-      store(&results_[c * kTileCols + x], load(pixel) + sum / total);
     }
   }
 
-  const Stack guide_, source_;
-  const Tables precision_;
-  const BilateralOptions options_;
-  const MutableStack out_;
-  const std::vector<Tap> taps_;
-  const Index count_;
-  Buffer<float> tile_, factors_, results_, weights_;
+  const MutableStack image_;
+  const Boundaries& boundaries_;
+  const Index first_, count_;  // the first channel that is filtered, and how many are compared
+  const Index radius_, stride_, table_size_;
+  std::vector<Taps> window_;
+  Buffer<float> tables_, recent_, scales_, results_, weights_;
+  Buffer<std::int32_t> entries_;
 };
 
 }  // namespace
 
-void bilateral_filter(const Stack& noisy, const Tables& precision, const BilateralOptions& options,
-                      int threads, const Progress& progress, const MutableStack& out) {
-  const Index tiles = ceil_div(noisy.rows, kTileRows) * ceil_div(noisy.cols, kTileCols);
-  const Index passes = noisy.channels > 1 ? 2 : 1, batch = kTilesPerThreadAndReport * threads;
+void bilateral_filter(const MutableStack& image, const Tables& precision,
+                      const BilateralOptions& options, int threads, const Progress& progress) {
+  const Boundaries boundaries(image, options.radius, threads);
+  const Index strips = ceil_div(image.rows, kStripRows), passes = image.channels > 1 ? 2 : 1;
+  const Index batch = ceil_div(kPixelsPerThreadAndReport, kStripRows * image.cols) * threads;
   for (Index pass = 0; pass < passes; ++pass) {
-    const Stack guide = pass ? Stack{out.data, 1, out.rows, out.cols} : Stack{};
-    for (Index start = 0; start < tiles; start += batch) {
-      const Index count = std::min(batch, tiles - start);
+    for (Index start = 0; start < strips; start += batch) {
+      const Index count = std::min(batch, strips - start);
       parallel_workers(count, threads, [&] {
-        return [start, filter = TileFilter(guide, noisy, precision, options, out)](
+        return [start, filter = StripFilter(image, pass > 0, boundaries, precision, options)](
                    Index i) mutable { filter(start + i); };
       });
-      progress(static_cast<double>(pass * tiles + start + count) / (passes * tiles));
+      progress(static_cast<double>(pass * strips + start + count) / (passes * strips));
     }
   }
 }

@@ -17,7 +17,7 @@ struct BilateralOptions {
 // function of luminance, what a squared difference is multiplied by. A neighbour whose sum of such
 // terms is t has the weight (1 - t / 8)^8, or none beyond t = 8: close to exp(-t), and far cheaper.
 // Luminance is filtered first; the chrominance channels then share one set of weights.
-void bilateral_filter(const Stack& noisy, const Tables& precision, const BilateralOptions& options,
-                      int threads, const Progress& progress, const MutableStack& out);
+void bilateral_filter(const MutableStack& image, const Tables& precision,
+                      const BilateralOptions& options, int threads, const Progress& progress);
 
 }  // namespace noisecurve

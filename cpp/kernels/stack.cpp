@@ -6,30 +6,54 @@
 #include <limits>
 #include <type_traits>
 
+#include "kernels/pyramid.hpp"
+
 namespace noisecurve {
 namespace {
 
+// The weighted sum over channels of row `y`. The weights are `stride` apart.
+void combine(const Stack& stack, Index y, const float* weights, Index stride,
+             float* __restrict out) {
+  std::fill_n(out, stack.cols, 0.0f);
+  for (Index c = 0; c < stack.channels; ++c) {
+    add_scaled(stack.row(c, y), weights[c * stride], stack.cols, out);
+  }
+}
+
 template <typename Pixel>
-void write_row(const Plane& plane, Index y, const float* change, const TargetPlane& target,
-               Pixel* __restrict scratch) {
+void write_row(Plane plane, Index y, const float* result, const TargetPlane& target,
+               float* __restrict before, Pixel* __restrict pixels) {
   using Real = std::conditional_t<std::is_same_v<Pixel, double>, double, float>;
+  constexpr int kSize = sizeof(Pixel);
   const char* source = plane.data + y * plane.row_stride;
-  char* out = target.data + y * target.row_stride;
-  const Index cols = plane.cols, source_step = plane.col_stride, out_step = target.col_stride;
+  const Index cols = plane.cols;
+  specialised<kSize, 2 * kSize, 3 * kSize>(plane.col_stride, [&](auto step) {
+    for (Index x = 0; x < cols; ++x) std::memcpy(pixels + x, source + x * step, kSize);
+  });
+  // The copy reads faster than the plane.
+  plane.data = reinterpret_cast<const char*>(pixels);
+  plane.row_stride = 0;
+  plane.col_stride = kSize;
+  plane.read_row(y, 0, cols, before);
   const Real unit = static_cast<Real>(1 / plane.scale);
   for (Index x = 0; x < cols; ++x) {
-    std::memcpy(scratch + x, source + x * source_step, sizeof(Pixel));
-  }
-  for (Index x = 0; x < cols; ++x) {
-    const Real value = scratch[x] + (change[x] == change[x] ? change[x] : 0) * unit;
+    const float change = result[x] - before[x];
+    const Real value = pixels[x] + (std::isnan(change) ? 0 : change) * unit;
     if constexpr (std::is_integral_v<Pixel>) {
       constexpr Real top = std::numeric_limits<Pixel>::max();
-      scratch[x] = static_cast<int>((value > 0 ? (value < top ? value : top) : 0) + 0.5f);
+      pixels[x] = static_cast<int>((value > 0 ? (value < top ? value : top) : 0) + 0.5f);
     } else {
-      scratch[x] = value;
+      pixels[x] = value;
     }
   }
-  for (Index x = 0; x < cols; ++x) std::memcpy(out + x * out_step, scratch + x, sizeof(Pixel));
+  char* out = target.data + y * target.row_stride;
+  const Index step = target.col_stride;
+  if (step == kSize) {
+    std::memcpy(out, pixels, cols * kSize);
+  } else {
+#pragma GCC unroll 8
+    for (Index x = 0; x < cols; ++x) std::memcpy(out + x * step, pixels + x, kSize);
+  }
 }
 
 }  // namespace
@@ -37,13 +61,26 @@ void write_row(const Plane& plane, Index y, const float* change, const TargetPla
 void read_mixed(const std::vector<Plane>& planes, const float* mixing, int threads,
                 const MutableStack& out) {
   const Index channels = out.channels, cols = out.cols;
-  for_each_row(out.rows, threads, [&, row = std::vector<float>(cols)](Index y) mutable {
-    for (Index k = 0; k < channels; ++k) std::fill_n(out.row(k, y), cols, 0.0f);
+  const bool gaps =
+      std::any_of(planes.begin(), planes.end(), [](const Plane& p) { return p.valid; });
+  if (gaps) {
+    for_each_row(out.rows, threads, [&](Index y) {
+      for (Index c = 0; c < channels; ++c) planes[c].read_row(y, 0, cols, out.row(c, y));
+    });
     for (Index c = 0; c < channels; ++c) {
-      planes[c].read_row(y, 0, cols, row.data());
-      for (Index k = 0; k < channels; ++k) {
-        add_scaled(row.data(), mixing[k * channels + c], cols, out.row(k, y));
+      if (planes[c].valid) fill_gaps(out.row(c, 0), out.rows, cols, threads);
+    }
+  }
+  for_each_row(out.rows, threads, [&, rows = std::vector<float>(channels * cols)](Index y) mutable {
+    for (Index c = 0; c < channels; ++c) {
+      if (gaps) {
+        std::copy_n(out.row(c, y), cols, &rows[c * cols]);
+      } else {
+        planes[c].read_row(y, 0, cols, &rows[c * cols]);
       }
+    }
+    for (Index k = 0; k < channels; ++k) {
+      combine({rows.data(), channels, 1, cols}, 0, mixing + k * channels, 1, out.row(k, y));
     }
   });
 }
@@ -51,17 +88,12 @@ void read_mixed(const std::vector<Plane>& planes, const float* mixing, int threa
 void write_unmixed(const std::vector<Plane>& planes, const float* mixing, const Stack& result,
                    int threads, const std::vector<TargetPlane>& targets) {
   const Index channels = result.channels, cols = result.cols;
-  const auto write = [&, before = std::vector<float>(cols), change = std::vector<float>(cols),
+  const auto write = [&, before = std::vector<float>(cols), after = std::vector<float>(cols),
                       scratch = std::vector<char>(cols * sizeof(double))](Index y) mutable {
     for (Index c = 0; c < channels; ++c) {
-      std::fill(change.begin(), change.end(), 0.0f);
-      for (Index k = 0; k < channels; ++k) {
-        add_scaled(result.row(k, y), mixing[k * channels + c], cols, change.data());
-      }
-      planes[c].read_row(y, 0, cols, before.data());
-      add_scaled(before.data(), -1, cols, change.data());
+      combine(result, y, mixing + c, channels, after.data());
       const auto write_as = [&](auto pixel) {
-        write_row(planes[c], y, change.data(), targets[c],
+        write_row(planes[c], y, after.data(), targets[c], before.data(),
                   reinterpret_cast<decltype(pixel)*>(scratch.data()));
       };
       switch (planes[c].type) {

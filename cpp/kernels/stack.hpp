@@ -73,6 +73,7 @@ struct TargetPlane {
 };
 
 // out[k] = sum over c of mixing[k][c] * planes[c], in working units. The matrix is square.
+// Pixels that are not `valid` are first made up from those around them.
 void read_mixed(const std::vector<Plane>& planes, const float* mixing, int threads,
                 const MutableStack& out);
 

@@ -134,7 +134,7 @@ def bilateral(
     guidance: float,
     progress: Callable[[float], object],
     threads: int,
-) -> NDArray[np.float32]: ...
+) -> None: ...
 def nlbayes_step(
     level: NDArray[np.float32],
     pilot: NDArray[np.float32] | None,

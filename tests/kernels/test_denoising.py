@@ -54,15 +54,15 @@ def test_pyramid_steps(simd_level, rows, cols, channels):
     channels=st.integers(1, 5),
     radius=st.integers(1, 4),
 )
-@example(rows=35, cols=270, channels=3, radius=3)
-@example(rows=9, cols=9, channels=4, radius=8)
+@example(rows=98, cols=70, channels=3, radius=3)
+@example(rows=60, cols=9, channels=4, radius=8)
 def test_bilateral(simd_level, rows, cols, channels, radius):
     rng = np.random.default_rng(cols)
     image = picture(rng, channels, rows, cols)
     precision = np.outer(rng.uniform(0.5, 1, channels), np.linspace(0.02, 0.005, 420))
-    result = _core.bilateral(image, precision, radius, 1.7, 0.4, quietly, 2)
     expected = reference.bilateral(image.astype(float), precision, radius, 1.7, 0.4)
-    np.testing.assert_allclose(result, expected, atol=0.02)
+    _core.bilateral(image, precision, radius, 1.7, 0.4, quietly, 2)
+    np.testing.assert_allclose(image, expected, atol=0.02)
 
 
 @settings(max_examples=10)
@@ -112,6 +112,16 @@ def test_mixing_and_writing_back(simd_level, rng, dtype):
     if dtype.startswith("u"):
         expected = np.clip(expected, 0, np.iinfo(dtype).max)
     np.testing.assert_allclose(written, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (37, 50)])
+@pytest.mark.parametrize("known", [0, 0.02, 0.9])
+def test_reading_fills_gaps(simd_level, rng, shape, known):
+    pixels, valid = picture(rng, 2, *shape), rng.random(shape) < known
+    mixing = np.array([[0.6, 0.8], [0.8, -0.6]])
+    mixed = _core.read_mixed([Plane(pixels[0]), Plane(pixels[1], valid)], mixing, 2)
+    pixels[1:] = reference.filled(np.where(valid, pixels[1:], np.nan))
+    np.testing.assert_allclose(mixed, np.tensordot(mixing, pixels, 1), atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,15 @@ def expand(image, shape):
     return image
 
 
+def filled(image):
+    known = ~np.isnan(image)
+    if known.all() or not known.any():
+        return np.nan_to_num(image)
+    with np.errstate(invalid="ignore"):
+        means = reduce_level(np.nan_to_num(image)) / reduce_level(known)
+    return np.where(known, image, expand(filled(means), image.shape[1:]))
+
+
 def bilateral(image, precision, radius, width, guidance):
     def filtered(planes, factors):
         padded = np.pad(planes, [(0, 0), (radius, radius), (radius, radius)], "edge")

@@ -155,7 +155,7 @@ def _denoise_bundle(
         return
     basis = opponent_basis(noise)
     mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
-    clean = run(gaps.read_filled(noise, mixing, threads), noise, basis, progress, threads)
+    clean = run(_core.read_mixed(noise.planes, mixing, threads), noise, basis, progress, threads)
     _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
 
 

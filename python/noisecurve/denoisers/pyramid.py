@@ -51,9 +51,10 @@ def denoise(
         reach = np.full((len(basis), 1), settings.chrominance_reach[level > 0])
         reach[0] = settings.luminance_reach[level > 0]
         precision = 1 / (2 * reach**2 * variance(level))
-        return _core.bilateral(
+        _core.bilateral(
             noisy, precision, settings.radius, settings.width, settings.guidance, report, threads
         )
+        return noisy
 
     count = level_count(image.shape, settings.levels)
     return coarse_to_fine(image, count, filter_level, progress, threads)
