@@ -37,7 +37,7 @@ class TileWorker {
     for (Index y = top; y < std::min(top + kTileRows, rows_); ++y) {
       for (; next_row < y * kStride + 8; ++next_row) transform_row(next_row, left, width);
       for (Index x = 0; x < width; x += kLanes) {
-        sum_bands(y, x, out_ + y * cols_ + left + x, std::min<Index>(kLanes, width - x));
+        sum_bands(y, x, out_ + y * cols_ + left + x, width - x);
       }
     }
   }
@@ -57,6 +57,7 @@ class TileWorker {
       }
     }
     for (Index x = 0; x < width; x += kLanes) {
+      plane_.prefetch(row + 2, (left + x) * kStride, kLanes * kStride);
       Floats taps[8];
       for (int t = 0; t < 8; ++t) {
         taps[t] = load(phases + t % kStride * kPhaseLength + x + t / kStride);
@@ -82,12 +83,7 @@ class TileWorker {
       }
     }
     for (int band = 0; band < kBandCount; ++band, out += rows_ * cols_) {
-      const Floats value = sums[band] * kBandScale[band];
-      if (count == kLanes) {
-        store(out, value);
-      } else {
-        std::memcpy(out, &value, count * sizeof(float));
-      }
+      store_first(out, sums[band] * kBandScale[band], count);
     }
   }
 

@@ -6,6 +6,8 @@
 #include <limits>
 #include <type_traits>
 
+#include "simd/unpack.hpp"
+
 namespace noisecurve {
 namespace {
 
@@ -64,6 +66,40 @@ void blank_ignored(const char* __restrict valid, Index stride, Index count, floa
   }
 }
 
+#if defined(__AVX2__)
+// The usual layouts of integer pixels, and their mask, in one pass. False for any other.
+bool read_unpacked(const Plane& plane, Index row, Index col, Index height, Index width, float* out,
+                   Index out_stride) {
+  using namespace simd;
+  const int size = plane.type == PixelType::kUint8 ? 1 : plane.type == PixelType::kUint16 ? 2 : 0;
+  const Index stride = plane.col_stride, flag_stride = plane.valid ? plane.valid_col_stride : 1;
+  if (!size || !Unpacker::supports(stride) || !Unpacker::supports(flag_stride)) return false;
+  const Unpacker pixels(size, stride), flags(1, flag_stride);
+  const float offset = static_cast<float>(plane.offset), scale = static_cast<float>(plane.scale);
+  // No load goes past the row's last pixel.
+  const Index last = plane.cols - 1 - col;
+  const Index unchecked = std::min<Index>(width - kLanes + 1, last - Index{sizeof(Ints)});
+  for (Index y = row; y < row + height; ++y, out += out_stride) {
+    const char* source = plane.data + y * plane.row_stride + col * stride;
+    const char* valid =
+        plane.valid ? plane.valid + y * plane.valid_row_stride + col * flag_stride : nullptr;
+    const auto read = [&](Index x, Index pixel_bytes, Index flag_bytes) {
+      const Ints stored = pixels(source + x * stride, pixel_bytes);
+      const Floats value = (__builtin_convertvector(stored, Floats) - offset) * scale;
+      if (!valid) return value;
+      return flags(valid + x * flag_stride, flag_bytes) != 0 ? value : kNaN;
+    };
+    Index x = 0;
+    for (; x < unchecked; x += kLanes) store(out + x, read(x, sizeof(Ints), sizeof(Ints)));
+    for (; x < width; x += kLanes) {
+      const Floats value = read(x, (last - x) * stride + size, (last - x) * flag_stride + 1);
+      store_first(out + x, value, width - x);
+    }
+  }
+  return true;
+}
+#endif
+
 Index mirror(Index position, Index size) {
   const Index folded = (position % (2 * size) + 2 * size) % (2 * size);
   return folded < size ? folded : 2 * size - 1 - folded;
@@ -77,6 +113,9 @@ void Plane::read_row(Index row, Index col, Index count, float* out) const {
 
 void Plane::read_tile(Index row, Index col, Index height, Index width, float* out,
                       Index out_stride) const {
+#if defined(__AVX2__)
+  if (read_unpacked(*this, row, col, height, width, out, out_stride)) return;
+#endif
   const char* source = data + row * row_stride + col * col_stride;
   switch (type) {
     case PixelType::kUint8:

@@ -34,6 +34,19 @@ struct Plane {
   // as by NumPy's "symmetric" padding.
   void read_mirrored_tile(Index row, Index col, Index height, Index width, float* out,
                           Index out_stride) const;
+
+  // Starts loading a few pixels, which may lie below or beyond the plane. Called amid a kernel's
+  // arithmetic for a row that it will read next, this hides the wait for memory.
+  void prefetch(Index row, Index col, Index count) const {
+    if (row >= rows || col_stride <= 0 || col_stride > 16) return;
+    const Index end = col + count < cols ? col + count : cols;
+    for (Index at = col * col_stride; at < end * col_stride; at += 64) {
+      __builtin_prefetch(data + row * row_stride + at, 0, 2);
+      asm volatile("");  // GCC drops a loop that only prefetches.
+    }
+    if (valid && col < cols)
+      __builtin_prefetch(valid + row * valid_row_stride + col * valid_col_stride, 0, 2);
+  }
 };
 
 }  // namespace noisecurve

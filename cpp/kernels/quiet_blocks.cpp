@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "kernels/block_bands.hpp"
+#include "kernels/polyline.hpp"
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
 
@@ -22,103 +23,62 @@ using Slot = Eigen::Array<float, 8, 1>;
 using Sums = Eigen::Array<double, 8, 1>;
 using Quad = float __attribute__((vector_size(16)));
 
-Floats load_some(const float* source, Index count) {
-  if (count >= kLanes) return load(source);
-  Floats value = broadcast(NAN);
-  std::memcpy(&value, source, count * sizeof(float));
-  return value;
+// Stores each lane's four values side by side, at its `quad_offset`.
+void store_quads(float* target, Floats a, Floats b, Floats c, Floats d) {
+  const Floats ac_low = zip<0>(a, c), ac_high = zip<1>(a, c);
+  const Floats bd_low = zip<0>(b, d), bd_high = zip<1>(b, d);
+  store(target, zip<0>(ac_low, bd_low));
+  store(target + kLanes, zip<1>(ac_low, bd_low));
+  store(target + 2 * kLanes, zip<0>(ac_high, bd_high));
+  store(target + 3 * kLanes, zip<1>(ac_high, bd_high));
 }
 
-// The blocks of one row, laid out so that each adds to its slot with two short vector sums.
-class RowTerms {
- public:
-  explicit RowTerms(Index cols)
-      : padded_(round_up_to_lanes(cols)),
-        bins_(padded_),
-        columns_(8 * padded_),
-        terms_(8 * padded_),
-        slots_(padded_) {}
+constexpr int quad_offset(int lane) { return lane % 4 * kLanes + lane / 4 * 4; }
 
-  void compute(const ScoredBlocks& blocks, const QuietRule& rule, const float* slopes, Index y) {
-    const Index size = blocks.rows * blocks.cols, bins = rule.edges.size() - 1;
-    const float* edges = rule.edges.data();
-    const auto band = [&](Band which, Index x) {
-      return load_some(blocks.bands + which * size + y * blocks.cols + x, blocks.cols - x);
-    };
-    for (Index x = 0; x < blocks.cols; x += kLanes) {
-      const Floats mean = band(kMean, x);
-      Ints bin{};
-      for (Index edge = 1; edge < bins; ++edge) bin = mean >= edges[edge] ? bin + 1 : bin;
-      store(&bins_[x], bin);
-    }
-    const float* means = blocks.bands + kMean * size + y * blocks.cols;
-    float* __restrict from_edge = column(kIntensity), * __restrict reference = column(kScoreSum);
-    for (Index x = 0; x < blocks.cols; ++x) {
-      from_edge[x] = means[x] - edges[bins_[x]];
-      reference[x] = rule.reference[bins_[x]] + slopes[bins_[x]] * from_edge[x];
-    }
-    for (Index x = 0; x < blocks.cols; x += kLanes) {
-      const Floats mean = band(kMean, x), unit = 1 / load(reference + x);
-      const Floats score = load_some(blocks.score + y * blocks.cols + x, blocks.cols - x) * unit;
-      const Floats low = band(kLow, x) * unit, mid = band(kMid, x) * unit,
-                   high = band(kHigh, x) * unit;
+// Adds each block to its slot. By bin, the intensity is summed from the bin's lower edge, to keep
+// its precision.
+void fill_slots(const ScoredBlocks& blocks, const QuietRule& rule, Slot* slots) {
+  const Index cols = blocks.cols, size = blocks.rows * cols, padded = round_up_to_lanes(cols);
+  Buffer<int> tile_of(padded), targets(padded);
+  for (Index x = 0; x < cols; ++x) tile_of[x] = x * rule.tiles / cols;
+  // The terms of a row, laid out so that each block adds to its slot with two short vector sums.
+  Buffer<float> terms(8 * padded);
+  float *first_half = terms.data(), *second_half = first_half + 4 * padded;
+  const Polyline reference(rule.edges, rule.reference);
+
+  for (Index y = 0; y < blocks.rows; ++y) {
+    const int tile_row = y * rule.tiles / blocks.rows * rule.tiles;
+    for (Index x = 0; x < cols; x += kLanes) {
+      const auto from = [&](const float* map) {
+        return load_first(map + y * cols + x, cols - x, NAN);
+      };
+      const Floats mean = from(blocks.bands + kMean * size);
+      const Polyline::Place place = reference.locate(mean);
+      const Floats unit = 1 / reference.at(place), score = from(blocks.score) * unit;
+      const Floats low = from(blocks.bands + kLow * size) * unit,
+                   mid = from(blocks.bands + kMid * size) * unit,
+                   high = from(blocks.bands + kHigh * size) * unit;
       Ints slot = ((Ints)score >> kSlotShift) - kFirstSlot;
       slot = slot < 0 ? 0 : slot < kSlots ? slot : kSlots - 1;
+      const Ints group = rule.tiles ? load<Ints>(&tile_of[x]) + tile_row : place.piece;
       // The bound keeps sums of squares finite.
-      const Ints counted =
-          (mean >= edges[0]) & (mean <= edges[bins]) & (score + low + mid + high < 1e15f);
-      store(&slots_[x], counted ? slot : -1);
-      store(column(kCount) + x, broadcast(1));
-      if (rule.tiles) store(from_edge + x, mean);
-      store(column(kLowSum) + x, low);
-      store(column(kMidSum) + x, mid);
-      store(column(kHighSum) + x, high);
-      store(column(kHighSquares) + x, high * high);
-      store(column(kScoreSum) + x, score);
+      const Ints counted = (mean >= reference.first()) & (mean <= reference.last()) &
+                           (score + low + mid + high < 1e15f);
+      store(&targets[x], counted ? group * kSlots + slot : -1);
+      store_quads(first_half + 4 * x, broadcast(1), rule.tiles ? mean : place.beyond_knot, low,
+                  mid);
+      store_quads(second_half + 4 * x, high, high * high, score, Floats{});
     }
-    for (int half = 0; half < 2; ++half) {
-      const float* __restrict source = column(4 * half);
-      float* __restrict target = &terms_[4 * half * padded_];
-      for (Index x = 0, stride = padded_; x < stride; ++x) {
-        for (int k = 0; k < 4; ++k) target[4 * x + k] = source[k * stride + x];
+    for (Index x = 0; x < cols; x += kLanes) {
+#pragma GCC unroll 16
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const int target = targets[x + lane];
+        if (target < 0) continue;
+        float* sums = slots[target].data();
+        const Index at = 4 * x + quad_offset(lane);
+        store(sums, load<Quad>(sums) + load<Quad>(first_half + at));
+        store(sums + 4, load<Quad>(sums + 4) + load<Quad>(second_half + at));
       }
-    }
-  }
-
-  int bin(Index x) const { return bins_[x]; }
-
-  void add(Index x, Slot* group) const {
-    if (slots_[x] < 0) return;
-    float* sums = group[slots_[x]].data();
-    store(sums, load<Quad>(sums) + load<Quad>(&terms_[4 * x]));
-    store(sums + 4, load<Quad>(sums + 4) + load<Quad>(&terms_[4 * (padded_ + x)]));
-  }
-
- private:
-  float* column(int which) { return &columns_[which * padded_]; }
-
-  Index padded_;
-  Buffer<int> bins_;
-  Buffer<float> columns_, terms_;
-  Buffer<int> slots_;
-};
-
-// By bin, the intensity is summed from the bin's lower edge, to keep its precision.
-void fill_slots(const ScoredBlocks& blocks, const QuietRule& rule, Slot* slots) {
-  std::vector<float> slopes(rule.edges.size() - 1);
-  for (std::size_t bin = 0; bin < slopes.size(); ++bin) {
-    const float width = rule.edges[bin + 1] - rule.edges[bin];
-    slopes[bin] = width > 0 ? (rule.reference[bin + 1] - rule.reference[bin]) / width : 0;
-  }
-  RowTerms row(blocks.cols);
-  for (Index y = 0; y < blocks.rows; ++y) {
-    row.compute(blocks, rule, slopes.data(), y);
-    if (!rule.tiles) {
-      for (Index x = 0; x < blocks.cols; ++x) row.add(x, slots + row.bin(x) * kSlots);
-    }
-    for (Index tile = 0, x = 0; tile < rule.tiles; ++tile) {
-      Slot* group = slots + (y * rule.tiles / blocks.rows * rule.tiles + tile) * kSlots;
-      for (; x * rule.tiles < (tile + 1) * blocks.cols; ++x) row.add(x, group);
     }
   }
 }

@@ -122,7 +122,7 @@ bool is_defect(const float* pixel, Index stride, const ScreenOptions& options) {
 }
 
 // A defect stands out from its eight neighbours by more than they span. Few other pixels do.
-Ints stands_out(const float* pixel, Index stride) {
+unsigned stands_out(const float* pixel, Index stride) {
   Floats low = broadcast(INFINITY), high = -low;
   for (const Index offset :
        {Index{-1}, Index{1}, -stride - 1, -stride, -stride + 1, stride - 1, stride, stride + 1}) {
@@ -131,29 +131,31 @@ Ints stands_out(const float* pixel, Index stride) {
     high = value > high ? value : high;
   }
   const Floats centre = load(pixel);
-  return (centre - high > high - low) | (low - centre > high - low);
+  return less_bits(high - low, max(centre - high, low - centre));
 }
 
-void flag_row(const float* pixels, Index stride, Index y, Index cols, const ScreenOptions& options,
-              PixelFlags& flags) {
+void flag_row(const Plane& plane, const float* pixels, Index stride, Index y,
+              const ScreenOptions& options, PixelFlags& flags) {
   for (Index w = 0; w < flags.missing.words(); ++w) {
-    Word right = 0, below = 0, missing = 0, suspects = 0, defects = 0;
+    plane.prefetch(y + 3, 64 * w, 64);
+    Word right = 0, below = 0, present = 0, suspects = 0, defects = 0;
+#pragma GCC unroll 4
     for (int bit = 0; bit < 64; bit += kLanes) {
       const float* pixel = pixels + 64 * w + bit;
       const Floats value = load(pixel);
-      right |= Word{lane_bits(value == load(pixel + 1))} << bit;
-      below |= Word{lane_bits(value == load(pixel + stride))} << bit;
-      missing |= Word{lane_bits(~(value * value < broadcast(kLargest * kLargest)))} << bit;
-      suspects |= Word{lane_bits(stands_out(pixel, stride))} << bit;
+      right |= Word{equal_bits(value, load(pixel + 1))} << bit;
+      below |= Word{equal_bits(value, load(pixel + stride))} << bit;
+      present |= Word{less_bits(abs(value), broadcast(kLargest))} << bit;
+      suspects |= Word{stands_out(pixel, stride)} << bit;
     }
     for (; suspects; suspects &= suspects - 1) {
       const int bit = __builtin_ctzll(suspects);
       defects |= Word{is_defect(pixels + 64 * w + bit, stride, options)} << bit;
     }
-    const Index inside = cols - 64 * w;
+    const Index inside = plane.cols - 64 * w;
     flags.same_as_right.row(y)[w] = right;
     flags.same_as_below.row(y)[w] = below;
-    flags.missing.row(y)[w] = inside < 64 ? missing & ((Word{1} << inside) - 1) : missing;
+    flags.missing.row(y)[w] = inside < 64 ? ~present & ((Word{1} << inside) - 1) : ~present;
     flags.defect.row(y)[w] = defects;
   }
 }
@@ -173,7 +175,7 @@ PixelFlags flag_pixels(const Plane& plane, const ScreenOptions& options, int thr
         } else {
           std::fill_n(row(y), plane.cols, NAN);
         }
-        if (y - 2 >= top) flag_row(row(y - 2), stride, y - 2, plane.cols, options, flags);
+        if (y - 2 >= top) flag_row(plane, row(y - 2), stride, y - 2, options, flags);
       }
     };
   });

@@ -2,6 +2,7 @@
 // only: the size differs between builds, so none of this may appear in a header that bindings see.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
 
@@ -37,11 +38,69 @@ inline void store(Scalar* target, Vector value) {
 
 inline Floats broadcast(float value) { return value - Floats{}; }
 
+inline Ints lane_numbers() {
+  constexpr std::int32_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  return load<Ints>(numbers);
+}
+
+// The first `count` lanes, or all if there are no more. Loading gives `rest` in the others.
+inline Floats load_first(const float* source, std::ptrdiff_t count, float rest) {
+  if (count >= kLanes) return load(source);
+#if defined(__AVX512F__)
+  return _mm512_mask_loadu_ps(broadcast(rest), (1u << count) - 1, source);
+#else
+  Floats value = broadcast(rest);
+  std::memcpy(&value, source, count * sizeof(float));
+  return value;
+#endif
+}
+
+inline void store_first(float* target, Floats value, std::ptrdiff_t count) {
+  if (count >= kLanes) return store(target, value);
+#if defined(__AVX512F__)
+  _mm512_mask_storeu_ps(target, (1u << count) - 1, value);
+#elif defined(__AVX2__)
+  _mm256_maskstore_ps(target, (__m256i)(lane_numbers() < static_cast<int>(count)), value);
+#else
+  std::memcpy(target, &value, count * sizeof(float));
+#endif
+}
+
+// table[index] in each lane. The table has `size` values, and is padded to whole vectors.
+inline Floats look_up(const float* table, [[maybe_unused]] int size, Ints index) {
+  Floats value{};
+#if defined(__AVX2__)
+  for (int first = 0; first < size; first += kLanes) {
+#if defined(__AVX512F__)
+    const Floats part = _mm512_permutexvar_ps((__m512i)index, load(table + first));
+#else
+    const Floats part = _mm256_permutevar8x32_ps(load(table + first), (__m256i)index);
+#endif
+    value = index >= first ? part : value;
+  }
+#else
+  for (int lane = 0; lane < kLanes; ++lane) value[lane] = table[index[lane]];
+#endif
+  return value;
+}
+
 // Both give `b` where either is NaN.
 inline Floats min(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats max(Floats a, Floats b) { return a > b ? a : b; }
 
 inline Floats abs(Floats value) { return (Floats)((Ints)value & 0x7fffffff); }
+
+// In each group of four lanes, interleaves the first (0) or second (1) halves of `a` and `b`.
+template <int kHalf>
+inline Floats zip(Floats a, Floats b) {
+#if defined(__AVX512F__)
+  return kHalf ? _mm512_unpackhi_ps(a, b) : _mm512_unpacklo_ps(a, b);
+#elif defined(__AVX2__)
+  return kHalf ? _mm256_unpackhi_ps(a, b) : _mm256_unpacklo_ps(a, b);
+#else
+  return Floats{a[2 * kHalf], b[2 * kHalf], a[2 * kHalf + 1], b[2 * kHalf + 1]};
+#endif
+}
 
 // Bit i is set where lane i of a comparison holds.
 inline unsigned lane_bits(Ints comparison) {
@@ -55,6 +114,23 @@ inline unsigned lane_bits(Ints comparison) {
   unsigned bits = 0;
   for (int lane = 0; lane < kLanes; ++lane) bits |= (comparison[lane] & 1u) << lane;
   return bits;
+#endif
+}
+
+// As `lane_bits` of a comparison, which with AVX-512 would pass through a vector.
+inline unsigned equal_bits(Floats a, Floats b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_ps_mask(a, b, _CMP_EQ_OQ);
+#else
+  return lane_bits(a == b);
+#endif
+}
+
+inline unsigned less_bits(Floats a, Floats b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ);
+#else
+  return lane_bits(a < b);
 #endif
 }
 

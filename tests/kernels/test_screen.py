@@ -36,14 +36,25 @@ def test_screen_matches_the_reference(simd_level, height, width, square, run, th
     step=st.sampled_from([1, 2, 3, 4, 5, -1]),
     corner=st.tuples(st.integers(-30, 30), st.integers(-30, 30)),
     width=SIDES,
+    flip=st.sampled_from([1, -1]),
 )
-def test_tiles_are_mirrored_converted_and_masked(simd_level, dtype, step, corner, width):
+def test_tiles_are_mirrored_converted_and_masked(simd_level, dtype, step, corner, width, flip):
     rng = np.random.default_rng(width)
-    values = rng.integers(0, 256, (11, 5 * width)).astype(dtype)[::-1, ::step]
+    values = rng.integers(0, 65536, (11, 5 * width)).astype(dtype)[::flip, ::step]
     valid = rng.random(values.shape) < 0.9
     expected = np.pad(np.where(valid, (values - 3.0) * 0.5, np.nan), 200, "symmetric")
     tile = _core.read_tile(Plane(values, valid, 3.0, 0.5), *corner, 25, width)
     assert_array_equal(tile, expected[200 + corner[0] :, 200 + corner[1] :][:25, :width])
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize("step", [1, 2, 3, 4])
+def test_rows_are_read_up_to_the_end_of_their_memory(simd_level, rng, dtype, step):
+    for width in 1, 7, 16, 65, 150:
+        length = (width - 1) * step + 1
+        values = rng.integers(0, 65536, (1, length)).astype(dtype)[:, ::step]
+        valid = (rng.random((1, length)) < 0.8)[:, ::step]
+        assert_array_equal(Plane(values, valid).read(), np.where(valid, values, np.nan))
 
 
 @pytest.mark.parametrize(
