@@ -150,6 +150,8 @@ def test_a_file_of_another_kind_is_not_overwritten(tmp_path, name, content):
         ({"method": "best"}, "method must be"),
         ({"colour": 1}, "no option 'colour'"),
         ({"threads": 0}, "threads"),
+        ({"headerless": {"shape": (8, 8)}}, "needs both"),
+        ({"headerless": {"size": (8, 8)}}, "no option 'size'"),
         ({"client": "tcp://127.0.0.1:1"}, "distributed.Client"),
         ({"output": "noise.txt"}, ".csv or .jsonl"),
     ],

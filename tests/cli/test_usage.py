@@ -1,12 +1,15 @@
 import os
+import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import noisecurve as nc
+from noisecurve.cli import console
 from noisecurve.cli.group import group
 
 
@@ -20,6 +23,35 @@ def test_importing_the_package_loads_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
     heavy = {"scipy", "matplotlib", "rawpy", "PIL", "tifffile", "click", "rich", "distributed"}
     assert not loaded & heavy
+
+
+def test_one_raw_loads_only_what_it_needs(raw):
+    program = (
+        "import sys; from noisecurve.cli.group import run; run(sys.argv[1:]); print(*sys.modules)"
+    )
+    said = subprocess.check_output([sys.executable, "-c", program, "estimate", raw], text=True)
+    loaded = set(said.split())
+    assert "tifffile" in loaded
+    assert not loaded & {"scipy", "matplotlib", "PIL", "rich", "noisecurve.batch"}
+
+
+def test_every_flag_is_documented():
+    docs = Path(__file__).parents[2] / "docs"
+    text = "".join((docs / page).read_text("utf-8") for page in ("command-line.md", "batches.md"))
+    flags = {flag for command in group.commands.values() for p in command.params for flag in p.opts}
+    assert {flag for flag in flags if flag[0] == "-"} - set(re.findall(r"--?[\w-]+", text)) == set()
+
+
+def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "14")
+    monkeypatch.setenv("NO_COLOR", "1")
+    console.table({"name": ["R"], "a": ["1.5"], "b": ["2"], "gain": ["3"]})
+    first, second = (
+        ["name    a  b", "─" * 12, "R     1.5  2"],
+        ["name  gain", "─" * 10, "R        3"],
+    )
+    assert capsys.readouterr().out.splitlines() == [*first, "", *second]
 
 
 @pytest.mark.parametrize("name", ["", *group.commands])

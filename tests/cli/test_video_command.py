@@ -6,7 +6,6 @@ import pytest
 from PIL import Image
 
 import noisecurve as nc
-from noisecurve.cli import console
 from video_clips import as_bytes, encode, noisy, panned
 
 
@@ -45,8 +44,6 @@ def test_a_terminal_gets_a_progress_bar(cli, frames, monkeypatch):
     assert "6/6" not in cli("estimate clip.mkv").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    # The shared console has already made up its mind.
-    monkeypatch.setattr(console, "stderr", console.stderr.__wrapped__)
     assert "6/6" in cli("estimate clip.mkv").err
 
 

@@ -13,7 +13,7 @@ from noisecurve.batch.rows import Record, failed
 from noisecurve.batch.tables import CSV_HEADER, csv_line, json_line
 from noisecurve.errors import InputError
 
-SUFFIXES = (".csv", ".jsonl")
+_SUFFIXES = (".csv", ".jsonl")
 _KEYS = {*failed("", ""), "resume"}
 _LINE_START = b'{"path": '
 
@@ -37,8 +37,8 @@ def stamp(path: PathLike) -> Stamp:
 def output_files(output: PathLike) -> list[Path]:
     """`output`, and after a CSV the JSON Lines beside it, which holds the whole models."""
     path = Path(output)
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"the output of a batch must end in {' or '.join(SUFFIXES)}, not {path}")
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"the output of a batch must end in {' or '.join(_SUFFIXES)}, not {path}")
     return [path, path.with_name(path.name + ".jsonl")] if path.suffix.lower() == ".csv" else [path]
 
 

@@ -22,6 +22,7 @@ from noisecurve.batch.task import Task
 from noisecurve.errors import InputError
 from noisecurve.estimators.estimate import method_settings
 from noisecurve.image import Cfa, Level
+from noisecurve.io.headerless import layout as dump_layout
 from noisecurve.io.listing import image_paths
 from noisecurve.sources import is_path
 
@@ -69,11 +70,21 @@ def estimate_many(
     Row
         One for each file, in order, with `.path` and either `.model` or `.error`.
     """
+    # What would fail for every file is refused at once.
+    method_settings(method, method_options)
+    dump_layout(**headerless or {})
+    if cfa is not None:
+        _mosaic.parse(cfa)
+    if client is not None:
+        check_client(client)
+    threads = 1 if client is not None and threads is None else _checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
     layout = {"channel_axis": channel_axis, "alpha": alpha, "headerless": headerless}
     task = Task(method, method_options, overrides | layout)
-    return start(files_of(paths, dumps=bool(headerless)), task, client, output, progress, threads)
+    files = files_of(paths, dumps=bool(headerless))
+    journal = None if output is None else Journal(output, task.fingerprint())
+    return _rows(files, task, client, journal, progress, threads)
 
 
 def files_of(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> list[PathLike]:
@@ -87,25 +98,6 @@ def files_of(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> list[
     return files
 
 
-def start(
-    files: Sequence[PathLike],
-    task: Task,
-    client: Any,
-    output: PathLike | None,
-    progress: bool | None,
-    threads: int | None,
-) -> Generator[Row, None, None]:
-    """Refuses at once what would fail for every file."""
-    method_settings(task.method, task.options)
-    if task.overrides.get("cfa") is not None:
-        _mosaic.parse(task.overrides["cfa"])
-    if client is not None:
-        check_client(client)
-    threads = 1 if client is not None and threads is None else _checks.thread_count(threads)
-    journal = None if output is None else Journal(output, task.fingerprint())
-    return _rows(files, task, client, journal, progress, threads)
-
-
 def _rows(
     files: Sequence[PathLike],
     task: Task,
@@ -116,25 +108,27 @@ def _rows(
 ) -> Generator[Row, None, None]:
     names, stamps = [os.fspath(path) for path in files], [stamp(path) for path in files]
     kept = [journal.find(*file) if journal else None for file in zip(names, stamps, strict=True)]
-    todo = [(name, now) for name, now, key in zip(names, stamps, kept, strict=True) if key is None]
+    unmeasured = [
+        (name, now) for name, now, key in zip(names, stamps, kept, strict=True) if key is None
+    ]
     with ExitStack() as stack:
         if journal:
             stack.callback(journal.close)
-            journal.open(dropped=(now.file for _, now in todo))
+            journal.open(dropped=(now.file for _, now in unmeasured))
         workers = (
-            Processes(task, threads, len(todo))
+            Processes(task, threads, len(unmeasured))
             if client is None
             else Cluster(client, task, threads)
         )
         stack.enter_context(closing(workers))
-        advance = stack.enter_context(meter(len(files) - len(todo), len(files), progress))
+        advance = stack.enter_context(meter(len(files) - len(unmeasured), len(files), progress))
 
         def finished(record: Record, source: Stamp) -> None:
             if journal:
                 journal.append(record, source)
             advance()
 
-        results = _in_order(workers, todo, finished)
+        results = _in_order(workers, unmeasured, finished)
         for path, name, key in zip(files, names, kept, strict=True):
             if journal and key is not None:
                 yield Row(path, {**journal.read(key), "path": name}, resumed=True)
@@ -146,22 +140,22 @@ def _rows(
 
 def _in_order(
     workers: Processes | Cluster,
-    todo: Sequence[tuple[str, Stamp]],
+    unmeasured: Sequence[tuple[str, Stamp]],
     finished: Callable[[Record, Stamp], None],
 ) -> Iterator[Record]:
     """Calls `finished` as each result comes, whatever its turn."""
-    waiting = deque(enumerate(todo))
+    unsent = deque(enumerate(unmeasured))
     running: dict[Future[Record], int] = {}
     ready: dict[int, Record] = {}
-    for turn in range(len(todo)):
+    for turn in range(len(unmeasured)):
         while turn not in ready:
             capacity = workers.capacity()
             # Twice the workers, so that none idles while the caller has its row.
-            while waiting and len(running) < 2 * capacity and len(ready) < _MOST_WAITING * capacity:
-                index, (name, source) = waiting.popleft()
+            while unsent and len(running) < 2 * capacity and len(ready) < _MOST_WAITING * capacity:
+                index, (name, source) = unsent.popleft()
                 running[workers.submit(name, os.path.abspath(name))] = index
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                name, source = todo[index := running.pop(future)]
+                name, source = unmeasured[index := running.pop(future)]
                 ready[index] = workers.result(future, name)
                 finished(ready[index], source)
         yield ready.pop(turn)

@@ -5,52 +5,21 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
 from noisecurve._atomic import write_text
-from noisecurve.batch import cluster, journal, rows, run, tables
+from noisecurve.batch import cluster, estimate_many, journal, rows, tables
 from noisecurve.batch.groups import Group, pool_by_camera
 from noisecurve.batch.rows import Record, Row
-from noisecurve.batch.task import Task
 from noisecurve.cli import console, files
-from noisecurve.cli.options import Reading, bundle
-from noisecurve.cli.results import Results, command_line, print_model
+from noisecurve.cli.batch_flags import TABLE_SUFFIXES, Batching
+from noisecurve.cli.reading import Reading
+from noisecurve.cli.results import Results, command_line, print_json, print_model
 from noisecurve.report.findings import findings
 from noisecurve.report.text import ABSENT, number, printable
-
-
-@dataclass(frozen=True)
-class Batching:
-    """The flags that only a batch has."""
-
-    by_camera: bool
-    models: Path | None
-    scheduler: str | None
-
-    def asked_for(self, output: Path | None = None) -> bool:
-        """Whether even one file is a batch."""
-        tabular = output is not None and output.suffix.lower() in journal.SUFFIXES
-        return bool(tabular or self.by_camera or self.models or self.scheduler)
-
-
-batch_flags = bundle(
-    "batching",
-    Batching,
-    [
-        click.option("--by-camera", is_flag=True, help="Pool a batch by camera and ISO."),
-        click.option(
-            "--models",
-            type=files.PATH,
-            metavar="FOLDER",
-            help="Pool likewise, and save each model there.",
-        ),
-        click.option("--scheduler", metavar="ADDRESS", help="Run a batch on a Dask cluster."),
-    ],
-)
 
 
 def run_batch(
@@ -64,10 +33,10 @@ def run_batch(
 ) -> None:
     """Measures every file, then exits with 1 if any failed."""
     _check(results, batching, [*paths, reading.mask])
-    task = Task(method, options, {**reading.overrides(), "headerless": reading.headerless()})
+    keywords = {**reading.keywords(), "headerless": reading.headerless(), **options}
     pooling = bool(batching.by_camera or batching.models)
     printer = _Printer(paths, results, silent=pooling)
-    brief: list[Record] = []
+    overviews: list[Record] = []
     to_pool: list[Row] = []
     resumed = 0
     with ExitStack() as stack:
@@ -76,29 +45,33 @@ def run_batch(
             client = stack.enter_context(cluster.connect(batching.scheduler))
             if not client.nthreads():
                 console.tell("waiting for the cluster's first worker")
-        stream = run.start(paths, task, client, results.output, True, reading.threads)
+        stream = estimate_many(
+            paths, client=client, output=results.output, progress=True, method=method, **keywords
+        )
         for row in stack.enter_context(closing(stream)):
             printer.print(row._record)
-            brief.append(tables.overview(row._record))
+            overviews.append(tables.overview(row._record))
             resumed += row.resumed
             if pooling:
                 to_pool.append(row)
     groups = pool_by_camera(to_pool)
-    _write(brief, groups, title, results, batching.models)
+    if batching.models:
+        _save_models(groups, batching.models)
+    _draw(overviews, groups, title, results)
     for index, group in enumerate(groups):
         _print_group(group, results.as_json, first=index == 0)
-    _conclude(brief, resumed, [results.output, results.plot, results.report, batching.models])
+    _conclude(overviews, resumed, [results.output, results.plot, results.report, batching.models])
 
 
 def _check(results: Results, batching: Batching, inputs: Sequence[Path | None]) -> None:
-    if results.output and results.output.suffix.lower() not in journal.SUFFIXES:
+    if results.output and results.output.suffix.lower() not in TABLE_SUFFIXES:
         raise click.UsageError(
             f"For a batch -o needs a name ending in .csv or .jsonl, not {results.output}. "
             "For one model of all the files, add --pool."
         )
     tabular = journal.output_files(results.output) if results.output else []
     files.check_outputs([*tabular, results.plot, results.report], inputs)
-    files.check_suffix(results.report, "--report", ".html", ".htm")
+    files.check_report(results.report)
     files.check_plot(results.plot)
     if batching.models:
         files.make_folder(batching.models)
@@ -127,7 +100,6 @@ class _Printer:
             figures = (number(cells[key]) for key in ("sigma", "gain", "read_noise"))
             line = self._columns(cells["path"], cells["iso"] or ABSENT, *figures)
             remark = "failed" if cells["error"] else cells["warnings"]
-            # The progress bar makes way for print, but not for a console of Rich's own.
             print(printable(f"{line}  {remark}".rstrip()), flush=True)
         self._started = True
 
@@ -137,28 +109,27 @@ class _Printer:
         return name.ljust(self._width) + "".join(f"{cell!s:>11}" for cell in cells)
 
 
-def _write(
-    brief: Sequence[Record],
-    groups: Sequence[Group],
-    title: str,
-    results: Results,
-    folder: Path | None,
-) -> None:
+def _save_models(groups: Sequence[Group], folder: Path) -> None:
     taken: Counter[str] = Counter()
-    for group in groups if folder else ():
+    for group in groups:
         words = f"{group.camera or 'unknown camera'} {f'iso {group.iso:g}' if group.iso else ''}"
         name = re.sub(r"[^a-z0-9]+", "-", words.lower()).strip("-")[-100:] or "camera"
         taken[name] += 1
-        group.model.save(Path(folder or "", name + f"_{taken[name]}" * (taken[name] > 1) + ".json"))
+        group.model.save(folder / (name + f"_{taken[name]}" * (taken[name] > 1) + ".json"))
+
+
+def _draw(
+    overviews: Sequence[Record], groups: Sequence[Group], title: str, results: Results
+) -> None:
     if results.plot:
         from noisecurve.report import style, trends
 
-        style.save(trends.batch_figure(brief, title), results.plot)
+        style.save(trends.batch_figure(overviews, title), results.plot)
     if results.report:
         from noisecurve.report.pages import batch_page
 
         pooled = [(_group_title(group), group.model) for group in groups]
-        write_text(results.report, batch_page(brief, pooled, title, command_line()))
+        write_text(results.report, batch_page(overviews, pooled, title, command_line()))
 
 
 def _group_title(group: Group) -> str:
@@ -169,27 +140,26 @@ def _print_group(group: Group, as_json: bool, first: bool) -> None:
     if as_json:
         record = rows.measured("", group.model)
         del record["path"], record["error"]
-        console.print_json({"paths": group.paths, **record})
+        print_json({"paths": group.paths, **record})
         return
     if not first:
         console.say("")
-    print_model(group.model, _group_title(group))
-    for doubt in findings(group.model).warnings:
-        console.warn(doubt)
+    found = findings(group.model)
+    print_model(group.model, found, _group_title(group))
+    console.warn(*found.warnings)
 
 
-def _conclude(brief: Sequence[Record], resumed: int, written: Sequence[Path | None]) -> None:
-    failures = [cells for cells in brief if cells["error"]]
+def _conclude(overviews: Sequence[Record], resumed: int, written: Sequence[Path | None]) -> None:
+    failures = [cells for cells in overviews if cells["error"]]
     for cells in failures:
         console.error(f"{cells['path']}: {cells['error']}")
-    codes = Counter(code for cells in brief for code in cells["warnings"].split())
+    codes = Counter(code for cells in overviews for code in cells["warnings"].split())
     if codes:
         counts = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
         console.warn(f"some files are in doubt: {counts}")
-    tally = [f"{len(brief) - len(failures) - resumed} measured"]
+    tally = [f"{len(overviews) - len(failures) - resumed} measured"]
     tally += [f"{resumed} done before"] * bool(resumed)
     console.tell(", ".join([*tally, f"{len(failures)} failed"]))
-    for path in filter(None, written):
-        console.tell(f"wrote {path}")
+    console.wrote(*written)
     if failures:
         raise click.exceptions.Exit(1)

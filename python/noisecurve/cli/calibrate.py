@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 import noisecurve as nc
-from noisecurve.cli import files
-from noisecurve.cli.options import Reading, reading_flags
+from noisecurve.cli.options import PATH
+from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
 
 _EXAMPLES = """\b
@@ -17,7 +17,7 @@ Examples:
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("frames", nargs=-1, required=True, type=files.PATH)
+@click.argument("frames", nargs=-1, required=True, type=PATH)
 @click.option(
     "--kind",
     type=click.Choice(["auto", "burst", "pairs", "flat"]),

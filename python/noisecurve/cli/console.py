@@ -1,35 +1,27 @@
 """Printing: results to stdout; progress, warnings and errors to stderr.
 
-File names and metadata are never read as markup or as terminal control codes.
+File names and metadata are never read as markup or as terminal control codes. Rich is slow to
+load, so it draws only what moves, and only on a terminal.
 """
 
-import functools
 import io
-import json
+import os
 import re
+import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+import click
 
 from noisecurve.errors import NoiseWarning
-from noisecurve.model.storage import plain
 from noisecurve.report.text import printable
 
 # A keyword argument, bare or with a quoted word or a number. Never a part of a file's name.
 _KEYWORD = re.compile(r'(?<= )([a-z_]+)=(?:"(\w+)"|(-?\d+))?(?=[ ,()]|\.?$|\. )')
 _spellings: dict[str, str] = {}
-_UNLIMITED = 10_000
-
-
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        raise BrokenPipeError
+_GAP = "  "
 
 
 def tolerate_any_encoding() -> None:
@@ -38,51 +30,30 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def stdout() -> Console:
-    return _Console(highlight=False, width=None if sys.stdout.isatty() else _UNLIMITED)
-
-
-@functools.cache
-def stderr() -> Console:
-    """One for all, so that a spinner or bar makes way for the lines printed meanwhile."""
-    return _Console(highlight=False, stderr=True)
-
-
-def text(value: object, style: str = "") -> Text:
-    words = printable(value)
-    if not (sys.stdout.encoding or "").lower().startswith("utf"):
-        words = words.replace("±", "+/-")
-    return Text(words, style)
-
-
-def say(message: object, style: str = "") -> None:
+def say(message: object, bold: bool = False) -> None:
     """A line of the result."""
-    stdout().print(text(message, style), soft_wrap=True)
+    _echo(sys.stdout, click.style(_text(message), bold=bold))
 
 
 def tell(message: object) -> None:
     """A line about progress."""
-    stderr().print(text(message, "dim"), soft_wrap=True)
+    _echo(sys.stderr, click.style(_text(message), dim=True))
 
 
-def warn(doubt: object) -> None:
-    label = f"warning [{doubt.code}]: " if isinstance(doubt, NoiseWarning) else "warning: "
-    stderr().print(text(label, "yellow") + text(with_flags(str(doubt))), soft_wrap=True)
+def wrote(*paths: object) -> None:
+    """None is skipped."""
+    for path in filter(None, paths):
+        tell(f"wrote {path}")
+
+
+def warn(*doubts: object) -> None:
+    for doubt in doubts:
+        label = f"warning [{doubt.code}]: " if isinstance(doubt, NoiseWarning) else "warning: "
+        _echo(sys.stderr, click.style(_text(label), "yellow") + _text(_with_flags(str(doubt))))
 
 
 def error(message: str) -> None:
-    stderr().print(Text("error: ", "red") + text(with_flags(message)), soft_wrap=True)
-
-
-def with_flags(message: str) -> str:
-    """A library message, naming flags where it named keyword arguments."""
-
-    def spelled(match: re.Match[str]) -> str:
-        if match[1] not in _spellings:
-            return match[0]
-        return (_spellings[match[1]] + (match[2] or match[3] or "")).strip()
-
-    return _KEYWORD.sub(spelled, message)
+    _echo(sys.stderr, click.style("error: ", "red") + _text(_with_flags(message)))
 
 
 def spell_keywords(spellings: Mapping[str, str]) -> None:
@@ -92,26 +63,84 @@ def spell_keywords(spellings: Mapping[str, str]) -> None:
 
 
 def table(columns: Mapping[str, Sequence[str]]) -> None:
-    """Prints columns by heading; the first holds the rows' names."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(columns):
-        grid.add_column(text(heading), justify="right" if index else "left", overflow="fold")
-    for name, *cells in zip(*columns.values(), strict=True):
-        grid.add_row(text(name, "bold"), *map(text, cells))
-    stdout().print(grid)
+    """Prints columns by heading; the first holds the rows' names.
 
-
-def print_json(document: Any) -> None:
-    """One line of strict JSON: ASCII, with null for what is not finite."""
-    print(json.dumps(plain(document), allow_nan=False), flush=True)
+    Columns that a terminal has no room for follow below, with the names again.
+    """
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    names, *others = ([*map(_text, [heading, *cells])] for heading, cells in columns.items())
+    names = [name.ljust(max(map(len, names))) for name in names]
+    blocks = [names]
+    for column in others:
+        cells = [_GAP + cell.rjust(max(map(len, column))) for cell in column]
+        if blocks[-1] is not names and len(blocks[-1][0] + cells[0]) > room:
+            blocks.append(names)
+        blocks[-1] = [line + cell for line, cell in zip(blocks[-1], cells, strict=True)]
+    for index, (headings, *lines) in enumerate(blocks):
+        if index:
+            say("")
+        say(headings, bold=True)
+        for line in ["─" * len(headings), *lines]:
+            say(line)
 
 
 @contextmanager
 def working(message: str) -> Iterator[None]:
-    """Shows a spinner, on a terminal only."""
-    screen = stderr()
+    """Shows a spinner."""
     if not sys.stderr.isatty():
         yield
         return
-    with screen.status(text(message), spinner="line"):
+    from rich.text import Text
+
+    with _screen().status(Text(_text(message)), spinner="line"):
         yield
+
+
+@contextmanager
+def progress_bar(title: str, counted: bool = False) -> Iterator[Callable[..., None] | None]:
+    """Yields what to call with the share done; or, if `counted`, with a count and the total."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn() if counted else progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=_screen(),
+        transient=True,
+    ) as bar:
+        task = bar.add_task(_text(title), total=None)
+        yield lambda done, total=1: bar.update(task, completed=done, total=total)
+
+
+def _screen() -> Any:
+    """While it draws, it stands in for `sys.stderr` and makes way for what is printed there."""
+    from rich.console import Console
+
+    return Console(highlight=False, stderr=True, soft_wrap=True)
+
+
+def _echo(stream: TextIO, line: str) -> None:
+    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+    click.echo(line, stream, color=False if plain else None)
+
+
+def _text(value: object) -> str:
+    words = printable(value)
+    if not (sys.stdout.encoding or "utf").lower().startswith("utf"):
+        words = words.replace("±", "+/-").replace("─", "-")
+    return words
+
+
+def _with_flags(message: str) -> str:
+    """A library message, naming flags where it named keyword arguments."""
+
+    def spelled(match: re.Match[str]) -> str:
+        if match[1] not in _spellings:
+            return match[0]
+        return (_spellings[match[1]] + (match[2] or match[3] or "")).strip()
+
+    return _KEYWORD.sub(spelled, message)

@@ -4,9 +4,12 @@ import time
 from pathlib import Path
 
 import click
+import numpy as np
 
 import noisecurve as nc
+from noisecurve import simulate
 from noisecurve.cli import console, files, options
+from noisecurve.cli.options import PATH
 from noisecurve.cli.results import measuring
 from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import ABSENT, number
@@ -25,7 +28,7 @@ Examples:
     "-o",
     "--output",
     "--plot",
-    type=files.PATH,
+    type=PATH,
     default="noisecurve-demo.png",
     show_default=True,
     help="Where to draw the result.",
@@ -43,9 +46,6 @@ Examples:
 @options.method_flag
 def demo(output: Path, shape: tuple[int, int], seed: int, method: str) -> None:
     """Simulate a 12 Mpx raw, measure it, and compare with the truth."""
-    import numpy as np
-
-    from noisecurve import simulate
     from noisecurve.report import showcase, style
 
     files.check_outputs([output])
@@ -70,11 +70,10 @@ def demo(output: Path, shape: tuple[int, int], seed: int, method: str) -> None:
     with console.working("drawing"):
         style.save(showcase.demo_figure(image, model, sensor.model, headline), output)
     found = findings(model)
-    console.say(headline, "bold")
+    console.say(headline, bold=True)
     console.table(_comparison(found, sensor.model))
-    for doubt in found.warnings:
-        console.warn(doubt)
-    console.tell(f"wrote {output}")
+    console.warn(*found.warnings)
+    console.wrote(output)
     console.tell("For a file of your own: noisecurve estimate photo.NEF --plot noise.png")
 
 

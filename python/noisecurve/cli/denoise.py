@@ -1,12 +1,9 @@
 """`noisecurve denoise`."""
 
 import shutil
-import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,8 +13,11 @@ import noisecurve as nc
 from noisecurve import _checks
 from noisecurve._atomic import atomic_path
 from noisecurve.cli import console, files, options
+from noisecurve.cli.options import PATH
+from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.errors import InputError, one_line
 from noisecurve.io.formats import sniff
+from noisecurve.io.write import check_writable, write_image
 from noisecurve.sources import images
 
 _EXAMPLES = """\b
@@ -43,7 +43,7 @@ _PATIENCE = 0.1  # seconds; on Windows an unlimited wait cannot be interrupted
 
 @dataclass(frozen=True)
 class _Job:
-    reading: options.Reading
+    reading: Reading
     model: nc.NoiseModel | None
     method: str
     strength: float
@@ -51,9 +51,7 @@ class _Job:
     compare: Path | None
 
     def run(self, source: Path, output: Path) -> None:
-        from noisecurve.io.write import check_writable
-
-        pages = images(self.reading.source(source), **self.reading.overrides())
+        pages = images(self.reading.source(source), **self.reading.keywords())
         noisy = next(pages)
         if next(pages, None) is not None:
             raise InputError(
@@ -63,7 +61,7 @@ class _Job:
         is_raw = noisy.metadata.get("format") == "raw"
         bits = _DEVELOPED_BITS.get(output.suffix.lower()) if is_raw else None
         check_writable(output, None if bits else noisy)
-        with _progress_bar(source.name) as progress:
+        with console.progress_bar(source.name) as progress:
             clean = nc.denoise(
                 noisy,
                 self.model,
@@ -74,21 +72,21 @@ class _Job:
             )
         with console.working(f"writing {output}"):
             _write(output, clean, bits, self.quality)
-        console.tell(f"wrote {output}")
+        console.wrote(output)
         if self.compare:
             from noisecurve.report import comparison, style
 
             style.save(comparison.comparison_figure(noisy, clean), self.compare)
-            console.tell(f"wrote {self.compare}")
+            console.wrote(self.compare)
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("inputs", nargs=-1, required=True, type=files.PATH)
+@click.argument("inputs", nargs=-1, required=True, type=PATH)
 @click.option(
     "-o",
     "--output",
     required=True,
-    type=files.PATH,
+    type=PATH,
     help="A .png, .tif, .jpg, .webp, .dng, .fits or .npy; for several inputs, a folder.",
 )
 @click.option(
@@ -108,11 +106,17 @@ class _Job:
     metavar="X",
     help="Multiplies the noise's sigma.",
 )
-@click.option("--model", type=files.PATH, help="A saved model, in place of estimating one.")
-@click.option("--compare", type=files.PATH, help="Also draw before, after and the removed noise.")
-@click.option("--quality", type=click.IntRange(1, 100), default=95, metavar="N", help="Of a JPEG.")
+@click.option("--model", type=PATH, help="A saved model, in place of estimating one.")
+@click.option("--compare", type=PATH, help="Also draw before, after and the removed noise.")
+@click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    default=95,
+    metavar="N",
+    help="Of a JPEG.  [default: 95]",
+)
 @click.option("--overwrite", is_flag=True, help="Let an output replace its input.")
-@options.reading_flags
+@reading_flags
 def denoise(
     inputs: tuple[Path, ...],
     output: Path,
@@ -122,15 +126,13 @@ def denoise(
     compare: Path | None,
     quality: int,
     overwrite: bool,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Remove the noise from images.
 
     Bit depth, alpha, orientation and colour profile are kept. A raw is denoised on its mosaic, and
     stays one as .dng, .fits or .npy; as .tif, .png or .jpg it is developed.
     """
-    from noisecurve.io.write import check_writable
-
     sources = reading.files(inputs)
     single = sources == list(inputs[:1]) and not output.is_dir()
     if compare and len(sources) > 1:
@@ -179,7 +181,6 @@ def _name_of_result(source: Path) -> str:
 
 def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: int) -> None:
     """LibRaw and the encoders take seconds and ignore Ctrl-C, so they get a thread to abandon."""
-    from noisecurve.io.write import write_image
 
     def encode() -> None:
         try:
@@ -206,22 +207,3 @@ def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: i
             temporary.open("wb") as target,
         ):
             shutil.copyfileobj(source, target)
-
-
-@contextmanager
-def _progress_bar(name: str) -> Iterator[Callable[[float], None] | None]:
-    """On a terminal only."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-
-    columns = (
-        progress.RenderableColumn(console.text(name)),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    with progress.Progress(*columns, console=console.stderr(), transient=True) as bar:
-        task = bar.add_task("", total=1)
-        yield lambda share: bar.update(task, completed=share)

@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 import noisecurve as nc
-from noisecurve.cli import console, files
-from noisecurve.cli.batch import Batching, batch_flags, run_batch
+from noisecurve.cli import console
+from noisecurve.cli.batch_flags import Batching, batch_flags
 from noisecurve.cli.informative import run_with_map
-from noisecurve.cli.options import Reading, check_method, method_flag, method_options, reading_flags
+from noisecurve.cli.options import PATH, check_method, method_flag, method_options
+from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
 from noisecurve.cli.video import Video, run_video, video_flags
 from noisecurve.errors import InputError
@@ -29,12 +30,12 @@ Examples:
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("inputs", nargs=-1, required=True, type=files.PATH)
+@click.argument("inputs", nargs=-1, required=True, type=PATH)
 @result_flags
 @click.option(
     "--map",
     "map_path",
-    type=files.PATH,
+    type=PATH,
     help="Draw where one image shows its noise to a .png, .svg or .pdf.",
 )
 @method_flag
@@ -60,27 +61,29 @@ def estimate(
     that was stopped resumes when the command is run again.
     """
     paths = reading.files(inputs) if video.asked_for() or pool else _files(inputs, reading)
+    title, single = title_of(inputs), paths == [inputs[0]]
     in_batch = batching.asked_for(results.output)
-    if video.asked_for() or (paths == [inputs[0]] and is_video(paths[0]) and not in_batch):
+    if video.asked_for() or (single and is_video(paths[0]) and not in_batch):
         if map_path:
             raise click.UsageError("--map draws one image, not a clip.")
         if pool or in_batch:
             raise click.UsageError("A clip makes one model, without --pool or a batch's flags.")
-        run_video(paths, title_of(inputs), method, options, results, video, reading)
+        run_video(paths, title, method, options, results, video, reading)
         return
     check_method(method, options)
     if map_path:
-        if paths != [inputs[0]] or in_batch:
+        if in_batch or not single:
             raise click.UsageError("--map draws one image, not a batch or a pool.")
         run_with_map(paths[0], map_path, method, options, results, reading)
         return
     if pool and batching.asked_for():
         raise click.UsageError("--pool makes one model, so it takes none of a batch's flags.")
-    if not pool and (paths != [inputs[0]] or in_batch):
-        run_batch(paths, title_of(inputs), method, options, results, batching, reading)
+    if not pool and (in_batch or not single):
+        from noisecurve.cli.batch import run_batch
+
+        run_batch(paths, title, method, options, results, batching, reading)
         return
     results.check([*paths, reading.mask])
-    title = title_of(inputs)
     with measuring(f"measuring {title}"):
         sources = (reading.source(path) for path in paths)
         model = nc.estimate(sources, method=method, **reading.keywords(), **options)

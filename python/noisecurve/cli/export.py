@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from noisecurve.cli import console, files
-from noisecurve.cli.options import assignment_flag
+from noisecurve.cli.options import PATH, assignment_flag
 from noisecurve.cli.results import is_saved_model, model_of
 from noisecurve.export import darktable_profile
 from noisecurve.export.targets import TARGETS, options_of
@@ -38,9 +38,9 @@ class _Export(click.Command):
 
 
 @click.command(cls=_Export, epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("sources", nargs=-1, required=True, type=files.PATH)
+@click.argument("sources", nargs=-1, required=True, type=PATH)
 @click.option("-t", "--to", "target", required=True, type=click.Choice(list(TARGETS)))
-@click.option("-o", "--output", type=files.PATH, help="The file to write.  [default: stdout]")
+@click.option("-o", "--output", type=PATH, help="The file to write.  [default: stdout]")
 @assignment_flag("An option of the target, as in Python: -O iso=800. May be repeated.")
 def export(
     sources: tuple[Path, ...], target: str, output: Path | None, options: dict[str, Any]
@@ -67,10 +67,9 @@ def export(
         else:
             model = model_of(paths)
             model.export(target, path, **options)
-            for doubt in model.warnings:
-                console.warn(doubt)
+            console.warn(*model.warnings)
         if output:
-            console.tell(f"wrote {output}")
+            console.wrote(output)
         else:
             print(path.read_text("utf-8"), end="")
 

@@ -7,11 +7,8 @@ from pathlib import Path
 import click
 
 from noisecurve._types import PathLike
-from noisecurve.errors import InputError
+from noisecurve.cli.options import as_usage
 from noisecurve.io.write import check_destination
-
-# Paths are checked by whoever opens them: a missing input is a failure, not wrong usage.
-PATH = click.Path(path_type=Path, readable=False)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None] = ()) -> None:
@@ -33,10 +30,12 @@ def check_plot(path: Path | None) -> None:
     if path is not None:
         from noisecurve.report.style import check_format
 
-        try:
+        with as_usage():
             check_format(path)
-        except InputError as error:
-            raise click.UsageError(str(error)) from error
+
+
+def check_report(path: Path | None) -> None:
+    check_suffix(path, "--report", ".html", ".htm")
 
 
 def check_suffix(path: Path | None, flag: str, *suffixes: str) -> None:

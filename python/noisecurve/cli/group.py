@@ -1,25 +1,23 @@
 """The group of commands, and how each way of ending becomes an exit code."""
 
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from noisecurve._version import __version__
 from noisecurve.cli import console
-from noisecurve.cli.calibrate import calibrate
-from noisecurve.cli.demo import demo
-from noisecurve.cli.denoise import denoise
-from noisecurve.cli.estimate import estimate
-from noisecurve.cli.export import export
-from noisecurve.cli.plot import plot
-from noisecurve.cli.simulate import simulate
 from noisecurve.errors import InputError, NoiseWarning, one_line
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+_COMMANDS = ("calibrate", "demo", "denoise", "estimate", "export", "plot", "simulate")
+# Imports make many objects and no garbage, so collecting as often as usual is wasted.
+_YOUNG_OBJECTS = 50_000
 
 _EXAMPLES = """\b
 Examples:
@@ -32,8 +30,23 @@ Examples:
 """
 
 
+class _Commands(Mapping[str, click.Command]):
+    """Imports a command when it is asked for: start-up is most of the time that one file takes."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in _COMMANDS:
+            raise KeyError(name)
+        return getattr(import_module(f"noisecurve.cli.{name}"), name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
+
+
 @click.group(
-    commands=[calibrate, demo, denoise, estimate, export, plot, simulate],
+    commands=_Commands(),
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -49,6 +62,9 @@ def group(context: click.Context) -> None:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Runs the command line and exits."""
     console.tolerate_any_encoding()
+    # Our matrices are small. OpenBLAS's threads would only spin beside the kernels'.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         code = run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
@@ -59,6 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         except OSError:
             # Python flushes again at exit, and would print that failure.
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # Spares the interpreter a last search of every module for cycles.
     sys.exit(code)
 
 

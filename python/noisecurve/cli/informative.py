@@ -5,7 +5,7 @@ from typing import Any
 
 import noisecurve as nc
 from noisecurve.cli import console, files
-from noisecurve.cli.options import Reading
+from noisecurve.cli.reading import Reading
 from noisecurve.cli.results import Results, measuring
 from noisecurve.sources import one_image
 
@@ -24,7 +24,7 @@ def run_with_map(
     results.check([path, reading.mask], map_path)
     files.check_plot(map_path)
     with measuring(f"measuring {path}"):
-        image = one_image(reading.source(path), **reading.overrides())
+        image = one_image(reading.source(path), **reading.keywords())
         if method in MAP_METHODS:
             where = nc.informative_map(image, method=method, threads=reading.threads, **options)
             model = where.model

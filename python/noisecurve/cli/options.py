@@ -1,28 +1,24 @@
-"""Flags that several commands share. Each group reaches its command as one object."""
+"""Kinds of flag that several commands share, and how a bad value becomes wrong usage."""
 
 import ast
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import click
 
 from noisecurve import _mosaic
-from noisecurve.cli.files import PATH
 from noisecurve.errors import InputError
 from noisecurve.estimators.estimate import METHODS, method_settings
-from noisecurve.image import Image, Level
-from noisecurve.io import headerless, read, read_pages
-from noisecurve.io.listing import image_paths
-from noisecurve.sources import images
 
 Command: TypeAlias = Callable[..., None]
 Decorator: TypeAlias = Callable[[Command], Command]
+
+# Paths are checked by whoever opens them: a missing input is a failure, not wrong usage.
+PATH = click.Path(path_type=Path, readable=False)
 
 
 def bundle(name: str, kind: type, flags: Sequence[Decorator]) -> Decorator:
@@ -60,13 +56,6 @@ def size(text: str) -> tuple[int, int]:
     if len(sides) != 2 or not all(side.isdecimal() and int(side) > 0 for side in sides):
         raise InputError(f"{text!r} is not WIDTHxHEIGHT, such as 4000x3000")
     return int(sides[1]), int(sides[0])
-
-
-def _level(text: str) -> Level:
-    values = [float(part) for part in text.split(",")]
-    if not all(map(math.isfinite, values)):
-        raise InputError("a level must be finite")
-    return values[0] if len(values) == 1 else values
 
 
 def cfa(text: str) -> str:
@@ -119,139 +108,4 @@ method_flag = click.option(
 )
 method_options = assignment_flag(
     "A parameter of the method, as in Python: -O radii=4,14. May be repeated."
-)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to take the input files."""
-
-    cfa: str | None
-    black_level: Level
-    white_level: Level
-    mask: Path | None
-    channel_axis: int | None
-    recursive: bool
-    threads: int | None
-    dump_size: tuple[int, int] | None
-    dump_dtype: str | None
-    dump_offset: int
-    dump_row_bytes: int | None
-
-    def __post_init__(self) -> None:
-        if bool(self.dump_size) != bool(self.dump_dtype) or (
-            not self.dump_size and (self.dump_offset or self.dump_row_bytes)
-        ):
-            raise click.UsageError("A headerless dump needs both --dump-size and --dump-dtype.")
-        try:
-            headerless.layout(**self.headerless() or {})
-        except InputError as error:
-            raise click.UsageError(str(error)) from error
-
-    def headerless(self) -> dict[str, Any] | None:
-        """The options of `read` for a sensor dump, if the inputs are such."""
-        return self.dump_size and {
-            "shape": self.dump_size,
-            "dtype": self.dump_dtype,
-            "offset": self.dump_offset,
-            "row_bytes": self.dump_row_bytes,
-        }
-
-    def files(self, inputs: Sequence[Path], videos: bool = False) -> list[Path]:
-        """Folders and patterns as the files in them. Not every shell expands patterns."""
-        return image_paths(
-            inputs, recursive=self.recursive, videos=videos, dumps=bool(self.dump_size)
-        )
-
-    def keywords(self) -> dict[str, Any]:
-        """The arguments that every entry point takes. This reads the mask."""
-        return {**self.overrides(), "threads": self.threads}
-
-    def overrides(self) -> dict[str, Any]:
-        mask = None
-        if self.mask is not None:
-            mask = read(self.mask).pixels != 0
-            mask = mask.any(axis=2) if mask.ndim == 3 else mask
-        return {
-            "channel_axis": self.channel_axis,
-            "cfa": self.cfa,
-            "black_level": self.black_level,
-            "white_level": self.white_level,
-            "mask": mask,
-        }
-
-    def source(self, path: Path) -> Any:
-        """What to pass to an entry point for `path`."""
-        layout = self.headerless()
-        return read_pages(path, **layout) if layout else path
-
-    def first_image(self, path: Path) -> Image:
-        return next(images(self.source(path), **self.overrides()))
-
-
-reading_flags = bundle(
-    "reading",
-    Reading,
-    [
-        click.option(
-            "--cfa",
-            metavar="PATTERN",
-            callback=parsed(cfa),
-            help="The colour filter pattern of a mosaic, such as RGGB.",
-        ),
-        click.option(
-            "--black-level",
-            metavar="N[,N...]",
-            callback=parsed(_level),
-            help="In place of the file's: one number, or one per channel.",
-        ),
-        click.option(
-            "--white-level",
-            metavar="N[,N...]",
-            callback=parsed(_level),
-            help="Where the pixels clip, likewise.",
-        ),
-        click.option(
-            "--mask",
-            type=PATH,
-            help="An image or .npy that is non-zero where pixels are to be used.",
-        ),
-        click.option(
-            "--channel-axis",
-            type=click.IntRange(-3, 2),
-            metavar="N",
-            help="The axis of the channels in a .npy file.",
-        ),
-        click.option("-r", "--recursive", is_flag=True, help="Look in a folder's folders too."),
-        click.option(
-            "--threads",
-            type=click.IntRange(1, 1024),
-            metavar="N",
-            help="How many cores to use.  [default: all]",
-        ),
-        click.option(
-            "--dump-size",
-            metavar="WxH",
-            callback=parsed(size),
-            help="The inputs are headerless sensor dumps of this size.",
-        ),
-        click.option(
-            "--dump-dtype",
-            metavar="TYPE",
-            help="A dump's samples: uint16, '>u2' (big-endian), mipi10, mipi12 and the like.",
-        ),
-        click.option(
-            "--dump-offset",
-            type=click.IntRange(0),
-            default=0,
-            metavar="N",
-            help="The bytes before a dump's first row.",
-        ),
-        click.option(
-            "--dump-row-bytes",
-            type=click.IntRange(1),
-            metavar="N",
-            help="The bytes from one row of a dump to the next, if they are padded.",
-        ),
-    ],
 )

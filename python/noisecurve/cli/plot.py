@@ -6,6 +6,7 @@ import click
 
 from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
+from noisecurve.cli.options import PATH
 from noisecurve.cli.results import command_line, model_of
 from noisecurve.report.findings import findings
 
@@ -18,15 +19,15 @@ Examples:
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("source", metavar="MODEL", type=files.PATH)
+@click.argument("source", metavar="MODEL", type=PATH)
 @click.option(
     "-o",
     "--output",
     "--plot",
-    type=files.PATH,
+    type=PATH,
     help="A .png, .svg or .pdf.  [default: MODEL-noise.png]",
 )
-@click.option("--report", type=files.PATH, help="Write a self-contained .html page.")
+@click.option("--report", type=PATH, help="Write a self-contained .html page.")
 @click.option(
     "--kind", type=click.Choice(["all", "curves", "spectrum"]), default="all", show_default=True
 )
@@ -63,7 +64,7 @@ def plot(
         output = Path(f"{source.stem}-noise.png")
     files.check_outputs([output, report], [source])
     files.check_plot(output)
-    files.check_suffix(report, "--report", ".html", ".htm")
+    files.check_report(report)
     model = model_of([source])
     title = str(source) if title is None else title
     if output:
@@ -74,7 +75,5 @@ def plot(
         from noisecurve.report.pages import model_page
 
         write_text(report, model_page(model, title, command_line(), None))
-    for doubt in findings(model).warnings:
-        console.warn(doubt)
-    for path in filter(None, (output, report)):
-        console.tell(f"wrote {path}")
+    console.warn(*findings(model).warnings)
+    console.wrote(output, report)

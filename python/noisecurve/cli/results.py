@@ -14,14 +14,14 @@ import click
 import noisecurve as nc
 from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
-from noisecurve.cli.options import bundle
+from noisecurve.cli.options import PATH, bundle
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
 from noisecurve.io.formats import is_video
 from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.report.findings import findings
+from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import capture, facts
 
 # Reads the image that a report is to show; called only if there is a report.
@@ -41,7 +41,7 @@ class Results:
         """Refuses what could not be delivered. `others` are the command's further outputs."""
         files.check_outputs([self.output, self.plot, self.report, *others], inputs)
         files.check_suffix(self.output, "-o", ".json")
-        files.check_suffix(self.report, "--report", ".html", ".htm")
+        files.check_report(self.report)
         files.check_plot(self.plot)
 
     def deliver(self, model: NoiseModel, title: str, picture: Picture | None = None) -> None:
@@ -59,31 +59,33 @@ class Results:
         if self.as_json:
             document = json.loads(storage.dumps(model))
             document["warnings"] = [{"code": d.code, "message": d.message} for d in found.warnings]
-            console.print_json({"path": title, "summary": found.figures(), **document})
+            print_json({"path": title, "summary": found.figures(), **document})
         else:
-            print_model(model, title)
-        for doubt in found.warnings:
-            console.warn(doubt)
-        for path in filter(None, (self.output, self.plot, self.report)):
-            console.tell(f"wrote {path}")
+            print_model(model, found, title)
+        console.warn(*found.warnings)
+        console.wrote(self.output, self.plot, self.report)
 
 
 result_flags = bundle(
     "results",
     Results,
     [
-        click.option("-o", "--output", type=files.PATH, help="Save the model as .json."),
+        click.option("-o", "--output", type=PATH, help="Save the model as .json."),
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
-        click.option("--plot", type=files.PATH, help="Draw the model to a .png, .svg or .pdf."),
-        click.option("--report", type=files.PATH, help="Write a self-contained .html page."),
+        click.option("--plot", type=PATH, help="Draw the model to a .png, .svg or .pdf."),
+        click.option("--report", type=PATH, help="Write a self-contained .html page."),
     ],
 )
 
 
-def print_model(model: NoiseModel, title: str) -> None:
-    found = findings(model)
+def print_json(document: object) -> None:
+    """One line of strict JSON: ASCII, with null for what is not finite."""
+    print(json.dumps(storage.plain(document), allow_nan=False), flush=True)
+
+
+def print_model(model: NoiseModel, found: Findings, title: str) -> None:
     about = ", ".join(filter(None, [capture(model.metadata), f"method {model.method}"]))
-    console.say(f"{title}  ({about})", "bold")
+    console.say(f"{title}  ({about})", bold=True)
     console.table(found.table())
     if found.note:
         console.say(found.note)

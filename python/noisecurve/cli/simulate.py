@@ -12,6 +12,10 @@ from click.core import ParameterSource
 import noisecurve as nc
 from noisecurve._types import Array
 from noisecurve.cli import console, files, options
+from noisecurve.cli.options import PATH
+from noisecurve.io.write import check_writable, write_image
+from noisecurve.simulate import Camera, Sensor, dead_leaves, grey_chart, mosaic
+from noisecurve.simulate.mosaics import is_bayer, site_colours
 from noisecurve.sources import one_image
 
 _EXAMPLES = """\b
@@ -41,12 +45,10 @@ def _amount(name: str, default: float, description: str) -> options.Decorator:
 
 
 @click.command(epilog=_EXAMPLES, no_args_is_help=True)
-@click.argument("clean", required=False, type=files.PATH)
-@click.option(
-    "-o", "--output", required=True, type=files.PATH, help="A .dng, .png, .tif, .npy or .jpg."
-)
-@click.option("--truth", type=files.PATH, help="Save the true model as .json.")
-@click.option("--model", type=files.PATH, help="The saved model whose noise CLEAN is to get.")
+@click.argument("clean", required=False, type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, help="A .dng, .png, .tif, .npy or .jpg.")
+@click.option("--truth", type=PATH, help="Save the true model as .json.")
+@click.option("--model", type=PATH, help="The saved model whose noise CLEAN is to get.")
 @click.option(
     "--scene", type=click.Choice(["leaves", "chart"]), default="leaves", show_default=True
 )
@@ -68,7 +70,13 @@ def _amount(name: str, default: float, description: str) -> options.Decorator:
     help="The mosaic's pattern.  [default: RGGB for a .dng or when developed, else grey]",
 )
 @click.option("--develop", is_flag=True, help="Process it as a camera does. Implied by .jpg.")
-@click.option("--quality", type=click.IntRange(1, 100), default=92, metavar="N", help="Of a JPEG.")
+@click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    default=92,
+    metavar="N",
+    help="Of a JPEG.  [default: 92]",
+)
 @click.option(
     "--frames",
     type=click.IntRange(1),
@@ -92,8 +100,6 @@ def simulate(
     Without CLEAN, a synthetic scene is captured by a Poisson-Gaussian sensor. With CLEAN, noise is
     added to that image in its own units: that of --model, or of --gain and --read-noise.
     """
-    from noisecurve.io.write import check_writable, write_image
-
     flags["develop"] |= clean is None and output.suffix.lower() in (".jpg", ".jpeg")
     _check_flags(clean, model, truth, flags)
     paths = _numbered(output, frames)
@@ -111,7 +117,7 @@ def simulate(
     console.tell(f"wrote {paths[0]}" + f" to {paths[-1]}" * (frames > 1))
     if truth and shoot.truth:
         shoot.truth.save(truth)
-        console.tell(f"wrote {truth}")
+        console.wrote(truth)
     if not (clean or flags["develop"] or output.suffix.lower() == ".dng"):
         mosaic = f" --cfa {flags['cfa']}" if flags["cfa"] else ""
         levels = f"--black-level {flags['black_level']:g} --white-level {flags['white_level']:g}"
@@ -166,9 +172,6 @@ def _add_noise(
 
 
 def _capture(output: Path, rng: np.random.Generator, flags: dict[str, Any]) -> _Shoot:
-    from noisecurve.simulate import Camera, Sensor, dead_leaves, grey_chart, mosaic
-    from noisecurve.simulate.mosaics import is_bayer, site_colours
-
     cfa = flags["cfa"] or ("RGGB" if flags["develop"] or output.suffix.lower() == ".dng" else None)
     with options.as_usage():
         sensor = Sensor(**{name: flags[name] for name in _SENSOR_FLAGS})

@@ -1,9 +1,8 @@
 """The part of `noisecurve estimate` that measures a clip."""
 
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -13,9 +12,10 @@ import click
 
 import noisecurve as nc
 from noisecurve.cli import console
-from noisecurve.cli.options import Reading, bundle
+from noisecurve.cli.options import as_usage, bundle
+from noisecurve.cli.reading import Reading
 from noisecurve.cli.results import Results
-from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.errors import NoiseWarning
 from noisecurve.io.formats import is_video
 
 
@@ -77,7 +77,7 @@ def run_video(
     source: Any = paths[0] if len(paths) == 1 else paths
     if reading.headerless():
         source = chain.from_iterable(map(reading.source, paths))
-    with _progress_bar(title) as progress, warnings.catch_warnings():
+    with console.progress_bar(title, counted=True) as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", NoiseWarning)
         model = nc.estimate_video(
             source,
@@ -110,27 +110,5 @@ def _check(paths: Sequence[Path], method: str, options: dict[str, Any], video: V
         raise click.UsageError("A clip is one video file or several images: give one at a time.")
     if video.end is not None and video.end < (video.start or 0) + 2:
         raise click.UsageError("--start and --end must leave at least two frames.")
-    try:
+    with as_usage():
         parse(options)
-    except InputError as error:
-        raise click.UsageError(str(error)) from error
-
-
-@contextmanager
-def _progress_bar(title: str) -> Iterator[Callable[[int, int | None], None] | None]:
-    """On a terminal only."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        console=console.stderr(),
-        transient=True,
-    ) as bar:
-        task = bar.add_task(str(console.text(title)), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

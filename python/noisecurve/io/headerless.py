@@ -35,15 +35,23 @@ class Layout:
 
 
 def layout(
-    shape: Any = None, dtype: Any = None, offset: int = 0, row_bytes: int | None = None
+    shape: Any = None,
+    dtype: Any = None,
+    offset: int = 0,
+    row_bytes: int | None = None,
+    **unknown: Any,
 ) -> Layout | None:
     """The checked options, or None if they do not ask for a dump."""
+    if unknown:
+        raise InputError(
+            f"there is no option {min(unknown)!r}: a dump has shape, dtype, offset and row_bytes"
+        )
     if shape is None and dtype is None and offset == 0 and row_bytes is None:
         return None
     if dtype is None or np.shape(shape) != (2,):
         raise InputError("a headerless dump needs both shape=(height, width) and dtype")
     height, width = (_checks.integer("shape", side, 1) for side in shape)
-    sample, bits = sample_type(dtype)
+    sample, bits = _sample_type(dtype)
     if bits % 8 and width % (group := 8 // (bits - 8)):
         raise InputError(f"the width of a {dtype} dump must be a multiple of {group}, not {width}")
     least = width * bits // 8
@@ -52,7 +60,7 @@ def layout(
     return Layout(height, width, sample, bits, offset, row_bytes)
 
 
-def sample_type(dtype: Any) -> tuple[np.dtype[Any], int]:
+def _sample_type(dtype: Any) -> tuple[np.dtype[Any], int]:
     """The type of a dump's samples, and the bits that each takes in the file."""
     if isinstance(dtype, str) and dtype in _PACKED_BITS:
         return np.dtype(np.uint16), _PACKED_BITS[dtype]

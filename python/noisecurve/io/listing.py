@@ -48,11 +48,11 @@ def image_paths(
             found = [file for file in found if _is_wanted(file, videos, dumps)]
         if not found:
             raise InputError(f"there are no images in {name}")
-        paths += sorted(found, key=natural_key)
+        paths += sorted(found, key=_natural_key)
     return paths
 
 
-def natural_key(path: PathLike) -> tuple[list[str | int], str]:
+def _natural_key(path: PathLike) -> tuple[list[str | int], str]:
     """Orders frame-2 before frame-10."""
     parts = re.split(r"(\d+)", os.fspath(path).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], os.fspath(path)

@@ -16,7 +16,7 @@ from noisecurve.image import Image
 from noisecurve.io.picture import picture, without_false_colour
 from noisecurve.io.request import Pages, Request
 
-SIGNATURE_BYTES = 8
+_SIGNATURE_BYTES = 8
 _PALETTE = 3
 _DISPLAY_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
 _BEST_DEFLATE_RATIO = 1032
@@ -29,8 +29,8 @@ logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 @contextmanager
 def pages(request: Request) -> Iterator[Pages]:
     data = Path(request.path).read_bytes()
-    request.check_length(SIGNATURE_BYTES + 25)
-    width, height, bits, colour_type = struct.unpack_from(">IIBB", data, SIGNATURE_BYTES + 8)
+    request.check_length(_SIGNATURE_BYTES + 25)
+    width, height, bits, colour_type = struct.unpack_from(">IIBB", data, _SIGNATURE_BYTES + 8)
     request.check_size(height, width)
     request.check_length(height * width * bits // 8 // _BEST_DEFLATE_RATIO)
     chunks = _chunks(data)
@@ -46,7 +46,7 @@ def pages(request: Request) -> Iterator[Pages]:
 def _chunks(data: bytes) -> dict[bytes, bytes]:
     """The chunks other than the pixels."""
     chunks: dict[bytes, bytes] = {}
-    position = SIGNATURE_BYTES
+    position = _SIGNATURE_BYTES
     while b"IEND" not in chunks:
         if position + 12 > len(data):
             raise InputError("the file is truncated: the PNG has no end")

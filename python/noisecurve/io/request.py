@@ -16,7 +16,7 @@ from noisecurve.image import Image
 
 Pages: TypeAlias = Sequence[Callable[[], Image]]
 
-MAX_PIXELS = 2_000_000_000
+_MAX_PIXELS = 2_000_000_000
 _LIMIT_VARIABLE = "NOISECURVE_MAX_PIXELS"
 # Beyond RGBA, bands count as pixels: a header could otherwise claim any size through them.
 _FREE_BANDS = 4
@@ -55,6 +55,6 @@ def pixel_limit(max_pixels: float | None) -> int:
         return int(_checks.number("max_pixels", max_pixels, 1))
     text = os.environ.get(_LIMIT_VARIABLE, "").strip()
     try:
-        return int(_checks.number(_LIMIT_VARIABLE, float(text), 1)) if text else MAX_PIXELS
+        return int(_checks.number(_LIMIT_VARIABLE, float(text), 1)) if text else _MAX_PIXELS
     except ValueError:
         raise InputError(f"{_LIMIT_VARIABLE} must be a number of pixels, not {text!r}") from None

@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from collections.abc import Sequence
 
 from matplotlib.artist import Artist
@@ -14,11 +13,11 @@ from noisecurve import _checks
 from noisecurve._types import ChannelKey
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import curves, spectra, style
-from noisecurve.report.findings import findings
+from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import capture
 
-KINDS = ("all", "curves", "spectrum")
-QUANTITIES = ("auto", "variance", "sigma")
+_KINDS = ("all", "curves", "spectrum")
+_QUANTITIES = ("auto", "variance", "sigma")
 _MOST_CHANNELS = 12
 _ROW_HEIGHT = 2.55
 
@@ -40,8 +39,8 @@ def model_figure(
     title: str | None = None,
 ) -> Figure:
     """See `NoiseModel.plot`. A title of "" leaves the heading out."""
-    _checks.choice("kind", kind, KINDS)
-    _checks.choice("quantity", quantity, QUANTITIES)
+    _checks.choice("kind", kind, _KINDS)
+    _checks.choice("quantity", quantity, _QUANTITIES)
     scale = _checks.integer("scale", scale, 0, 16)
     found = findings(model)
     chosen = [c for c in found.channels if channel is None or c.noise is model._channel(channel)]
@@ -66,23 +65,16 @@ def model_figure(
         spectra.draw_heat_maps(map_axes, noises, scale)
     add_legend(figure, curve_axes)
 
-    if title != "":
-        words = [capture(model.metadata) if title else "", f"method {model.method}"]
-        if map_axes and scale:
-            words.append(f"spectra at scale {scale}")
-        if len(chosen) > len(shown):
-            words.append(f"the first {len(shown)} of {len(chosen)} channels")
-        if found.warnings:
-            words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
-        add_heading(figure, title or capture(model.metadata) or "Noise model", words)
+    words = [f"spectra at scale {scale}"] if map_axes and scale else []
+    if len(chosen) > len(shown):
+        words.append(f"the first {len(shown)} of {len(chosen)} channels")
+    add_model_heading(figure, model, found, title, "Noise model", words)
     return figure
 
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=style.DPI, facecolor="white")
+    style.render(figure, buffer, "png")
     return buffer.getvalue()
 
 
@@ -128,6 +120,23 @@ def add_legend(figure: Figure, panels: Sequence[Axes], entry_width: float = 1.5)
             fontsize=8.5,
             labelcolor=style.MUTED,
         )
+
+
+def add_model_heading(
+    figure: Figure,
+    model: NoiseModel,
+    found: Findings,
+    title: str | None,
+    untitled: str,
+    remarks: Sequence[str],
+) -> None:
+    """Without a title it is the camera, or else `untitled`. A title of "" leaves it all out."""
+    if title == "":
+        return
+    words = [capture(model.metadata) if title else "", f"method {model.method}", *remarks]
+    if found.warnings:
+        words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
+    add_heading(figure, title or capture(model.metadata) or untitled, words)
 
 
 def add_heading(figure: Figure, title: str, words: Sequence[str]) -> None:

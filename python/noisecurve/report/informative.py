@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from noisecurve import _checks
 from noisecurve._types import Array, ChannelKey
 from noisecurve.report import curves, preview, style
-from noisecurve.report.figure import NotebookFigure, add_heading, add_legend
+from noisecurve.report.figure import NotebookFigure, add_legend, add_model_heading
 from noisecurve.report.findings import findings
-from noisecurve.report.text import capture
 
 if TYPE_CHECKING:
     from noisecurve.estimators.informative.maps import ChannelMap, InformativeMap
@@ -27,12 +26,10 @@ def map_figure(where: "InformativeMap", channel: ChannelKey, title: str | None) 
     model, found = where.model, findings(where.model)
     every = range(len(where.channels))
     shown = every if channel is None else [_checks.channel_index(where.channels, channel)]
-    words = [capture(model.metadata) if title else "", f"method {model.method}"]
+    words = []
     if len(shown) > _MOST_CHANNELS:
         words.append(f"the first {_MOST_CHANNELS} of {len(shown)} channels")
         shown = shown[:_MOST_CHANNELS]
-    if found.warnings:
-        words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
 
     figure = NotebookFigure((12, 0.5 + 4.3 * len(shown)), layout="constrained")
     grid = figure.add_gridspec(2 * len(shown), 2, width_ratios=[1.2, 1])
@@ -42,12 +39,9 @@ def map_figure(where: "InformativeMap", channel: ChannelKey, title: str | None) 
         _draw_maps(figure.add_subplot(grid[2 * row : 2 * row + 2, 0]), where, index)
         _draw_information(figure.add_subplot(grid[2 * row, 1]), maps, limits)
         axes, figures = figure.add_subplot(grid[2 * row + 1, 1]), found.channels[index]
-        curves.draw_curve(
-            axes, figures, colour, limits, "variance" if figures.fit else "sigma", None
-        )
+        curves.draw_curve(axes, figures, colour, limits, "variance" if figures.fit else "sigma")
     add_legend(figure, figure.axes[::-1], 1.9)
-    if title != "":
-        add_heading(figure, title or capture(model.metadata) or "Informative map", words)
+    add_model_heading(figure, model, found, title, "Informative map", words)
     return figure
 
 

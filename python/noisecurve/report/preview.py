@@ -24,13 +24,13 @@ def thumbnail(image: Image, longest: int = 900) -> Array:
     elif image.pixels.dtype == np.uint8:
         small /= 255
     else:
-        small = _stretched(small, _DARKEST, _BRIGHTEST)
+        small = _stretched(small)
     return _upright(_as_rgb(small), image.metadata.get("orientation"))
 
 
 def grey(plane: Array, step: int) -> Array:
     """One plane as stored, `step` times smaller, with its shadows lifted, from 0 to 1."""
-    return _stretched(_shrunk(plane, step), _DARKEST, _BRIGHTEST).clip(0, 1) ** (1 / _GAMMA)
+    return _stretched(_shrunk(plane, step)).clip(0, 1) ** (1 / _GAMMA)
 
 
 def noise_patch(image: Image, side: int = 60) -> Array:
@@ -91,8 +91,8 @@ def _developed(linear: Array) -> Array:
     return np.minimum(linear / (white or 1), 1) ** (1 / _GAMMA)
 
 
-def _stretched(values: Array, low: float, high: float) -> Array:
-    black, white = np.quantile(values, [low, high])
+def _stretched(values: Array) -> Array:
+    black, white = np.quantile(values, [_DARKEST, _BRIGHTEST])
     return (values - black) / (white - black or 1)
 
 

@@ -19,7 +19,7 @@ _PALETTE = LinearSegmentedColormap.from_list(
 _MOST_OCTAVES = 4
 
 
-def typical_intensity(noise: ChannelNoise) -> float:
+def _typical_intensity(noise: ChannelNoise) -> float:
     """The image's median intensity, held within the measured range."""
     known = noise.quantiles if noise.quantiles.size else noise.curve.intensity
     middle = np.median(known) if known.size else noise.black_level or 0.0
@@ -28,7 +28,7 @@ def typical_intensity(noise: ChannelNoise) -> float:
 
 def draw_heat_maps(panels: Sequence[Axes], channels: Sequence[ChannelNoise], scale: int) -> None:
     """Each spectrum over that of white noise of the same sigma, on one colour scale."""
-    middles = [typical_intensity(noise) for noise in channels]
+    middles = [_typical_intensity(noise) for noise in channels]
     maps = [
         np.sqrt(noise.relative_spectrum(np.asarray(middle), scale)) * 2**scale
         for noise, middle in zip(channels, middles, strict=True)
@@ -113,7 +113,7 @@ def draw_white_bands(
 def _measured_intensities(noise: ChannelNoise) -> Floats:
     if len(noise.curve):
         return np.linspace(*noise.curve.range, 100)
-    return typical_intensity(noise) + np.linspace(0, style.formula_span(noise), 100)
+    return _typical_intensity(noise) + np.linspace(0, style.formula_span(noise), 100)
 
 
 def _dress_bands(axes: Axes, title: str) -> None:

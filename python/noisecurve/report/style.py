@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
@@ -69,6 +70,11 @@ def check_format(path: PathLike) -> None:
 
 def save(figure: Figure, path: PathLike) -> None:
     check_format(path)
-    with atomic_path(path) as temporary, warnings.catch_warnings():
+    with atomic_path(path) as temporary:
+        render(figure, temporary)
+
+
+def render(figure: Figure, target: Path | BinaryIO, kind: str | None = None) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(temporary, dpi=DPI, facecolor="white")
+        figure.savefig(target, format=kind, dpi=DPI, facecolor="white")
