@@ -24,6 +24,8 @@ def cases() -> list[KernelCase]:
     positions = grid_positions((128, 232), 8, _STRIDE).reshape(-1, 2)
     pairs = BlockPairs(reference, moving, positions, np.full_like(positions, -2))
     weights, area, blocks = bands(_SIZE, _SIZE), _SIZE**2, len(positions)
+    corners = grid_positions((63, 116), _RING + _SEARCH, 2 * _STRIDE).reshape(-1, 2)
+    sparse = BlockPairs(reference, moving, corners, np.zeros_like(corners))
     planes = Plane(reference), Plane(moving)
     return [
         KernelCase(
@@ -39,6 +41,14 @@ def cases() -> list[KernelCase]:
             # For each offset, a difference, then nine operations in doubles, which count twice.
             flops=19 * _OFFSETS * reference.size,
             traffic=2 * reference.nbytes + 16 * reference.size,
+            baseline=lambda: _best_ring_costs(reference, moving, 1),
+            baseline_share=9 / _OFFSETS,
+        ),
+        KernelCase(
+            "ring_search",
+            lambda threads: _core.ring_search(sparse, _SIZE, _RING, _SEARCH, False, threads),
+            flops=3 * _OFFSETS * ((_SIZE + 2 * _RING) ** 2 - area) * len(sparse.positions),
+            traffic=2 * reference.nbytes,
             baseline=lambda: _best_ring_costs(reference, moving, 1),
             baseline_share=9 / _OFFSETS,
         ),

@@ -4,8 +4,8 @@
 #include "bindings/common.hpp"
 #include "kernels/difference.hpp"
 #include "kernels/pre_blur.hpp"
-#include "kernels/ring_costs.hpp"
 #include "kernels/ring_match.hpp"
+#include "kernels/ring_search.hpp"
 
 namespace noisecurve::bindings {
 namespace {
@@ -43,14 +43,17 @@ struct PairArrays {
 
   BlockPairs view(const DifferenceOptions& options) const {
     require(options.size >= 2 && options.size <= kLargestTransform, "size must be from 2 to 128");
-    require(options.factor >= 1 && options.factor <= 64, "factor must be from 1 to 64");
+    require(options.factor >= 1 && options.factor <= 64 && !(options.factor & (options.factor - 1)),
+            "factor must be a power of two, up to 64");
+    require(options.align <= 0 || options.size >= 4, "aligning needs a size of at least 4");
     require(std::isfinite(options.flicker), "flicker must be finite");
     return view(options.size * options.factor,
                 options.align > 0 ? kAlignMargin * options.factor : 0);
   }
 };
 
-void require_ring(int size, int ring) {
+void require_ring(int size, int ring, int search) {
+  require(search >= 0 && search <= kLargestSearch, "search must be from 0 to 256");
   require(size >= 1 && size <= kLargestSide && ring >= 1 && ring <= kLargestSide,
           "size and ring must be from 1 to 4096");
 }
@@ -66,8 +69,7 @@ Array<float> blur(const std::vector<Plane>& planes, int threads) {
 
 py::tuple match(const Plane& reference, const Plane& moving, int size, int ring, int search,
                 int stride, int threads) {
-  require_ring(size, ring);
-  require(search >= 0 && search <= kLargestSearch, "search must be from 0 to 256");
+  require_ring(size, ring, search);
   require(stride >= 1, "stride must be positive");
   require(same_shape(reference, moving), "the frames differ in shape");
   const RingSearch options{size, ring, search, stride};
@@ -76,21 +78,23 @@ py::tuple match(const Plane& reference, const Plane& moving, int size, int ring,
   const Index rows = options.blocks_along(reference.rows);
   const Index cols = options.blocks_along(reference.cols);
   Array<std::int32_t> offsets({rows, cols, Index{2}});
-  Array<double> costs({rows, cols});
-  std::int32_t* offsets_out = offsets.mutable_data();
-  double* costs_out = costs.mutable_data();
-  {
-    py::gil_scoped_release release;
-    ring_match(reference, moving, options, threads, offsets_out, costs_out);
-  }
+  const auto costs =
+      computed<double>({rows, cols}, [&, best = offsets.mutable_data()](double* out) {
+        ring_match(reference, moving, options, threads, best, out);
+      });
   return py::make_tuple(offsets, costs);
 }
 
-Array<float> costs(const PairArrays& arrays, int size, int ring, bool absolute, int threads) {
-  require_ring(size, ring);
-  const BlockPairs pairs = arrays.view(size, ring);
-  return computed<float>(
-      {pairs.count}, [&](float* out) { ring_costs(pairs, size, ring, absolute, threads, out); });
+py::tuple search_rings(const PairArrays& arrays, int size, int ring, int reach, bool absolute,
+                       int threads) {
+  require_ring(size, ring, reach);
+  const BlockPairs pairs = arrays.view(size, ring + reach);
+  Array<std::int32_t> offsets({pairs.count, Index{2}});
+  const auto costs =
+      computed<float>({2, pairs.count}, [&, best = offsets.mutable_data()](float* out) {
+        ring_search(pairs, size, ring, reach, absolute, threads, best, out);
+      });
+  return py::make_tuple(offsets, costs);
 }
 
 Array<float> coefficients(const PairArrays& arrays, const DifferenceOptions& options, int threads) {
@@ -102,9 +106,9 @@ Array<float> coefficients(const PairArrays& arrays, const DifferenceOptions& opt
 Array<float> bands(const PairArrays& arrays, const DifferenceOptions& options,
                    const Array<float>& weights, int threads) {
   const BlockPairs pairs = arrays.view(options);
-  require(
-      weights.ndim() == 3 && weights.shape(1) == options.size && weights.shape(2) == options.size,
-      "weights must have shape (bands, size, size)");
+  require(weights.ndim() == 3 && weights.shape(0) <= 2 && weights.shape(1) == options.size &&
+              weights.shape(2) == options.size,
+          "weights must have shape (at most 2 bands, size, size)");
   return computed<float>({kFigureCount + weights.shape(0), pairs.count}, [&](float* out) {
     difference_bands(pairs, options, weights.data(), weights.shape(0), threads, out);
   });
@@ -138,9 +142,10 @@ const Topic topic([](py::module_& module) {
   module.def("pre_blur", &blur, "planes"_a, "threads"_a);
   module.def("ring_match", &match, "reference"_a, "moving"_a, "size"_a, "ring"_a, "search"_a,
              "stride"_a, "threads"_a);
-  module.def("ring_costs", [](py::handle pairs, int size, int ring, bool absolute, int threads) {
-    return costs(pair_arrays(pairs), size, ring, absolute, threads);
-  });
+  module.def("ring_search",
+             [](py::handle pairs, int size, int ring, int reach, bool absolute, int threads) {
+               return search_rings(pair_arrays(pairs), size, ring, reach, absolute, threads);
+             });
   module.def("difference_dct", [](py::handle pairs, py::handle transform, int threads) {
     return coefficients(pair_arrays(pairs), difference_options(transform), threads);
   });

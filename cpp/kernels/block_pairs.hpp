@@ -1,10 +1,8 @@
 // Square blocks of one frame, each with its counterpart in another.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 
-#include "kernels/parallel.hpp"
 #include "kernels/plane.hpp"
 
 namespace noisecurve {
@@ -15,11 +13,6 @@ struct FloatImage {
   Index rows, cols;
 
   const float* at(Index row, Index col) const { return data + row * cols + col; }
-
-  // Whether `height` rows of `width` floats from `corner` can be read, be it across a row's end.
-  bool holds(const float* corner, Index height, Index width) const {
-    return (height - 1) * cols + width <= at(rows, 0) - corner;
-  }
 };
 
 struct BlockPairs {
@@ -33,17 +26,5 @@ struct BlockPairs {
   Index moved_row(Index block) const { return row(block) + offsets[2 * block]; }
   Index moved_col(Index block) const { return col(block) + offsets[2 * block + 1]; }
 };
-
-// `parallel_workers` for tasks too small to be handed out singly.
-template <typename MakeWorker>
-void for_each_pair(const BlockPairs& pairs, int threads, MakeWorker make_worker) {
-  constexpr Index kBatch = 64;
-  parallel_workers(ceil_div(pairs.count, kBatch), threads, [&] {
-    return [&, worker = make_worker()](Index batch) mutable {
-      const Index end = std::min((batch + 1) * kBatch, pairs.count);
-      for (Index block = batch * kBatch; block < end; ++block) worker(block);
-    };
-  });
-}
 
 }  // namespace noisecurve

@@ -1,21 +1,17 @@
-// Matched blocks lie anywhere and have any size, so each is transformed alone, a row to a vector.
-// Rows are padded to whole vectors; the lanes past a block's edge never reach a coefficient.
 #include "kernels/difference.hpp"
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
-#include "kernels/difference_tables.hpp"
-#include "kernels/parallel.hpp"
-#include "simd/buffer.hpp"
-#include "simd/vector.hpp"
+#include "kernels/difference_alignment.hpp"
+#include "kernels/pair_lanes.hpp"
 
 namespace noisecurve {
 namespace {
 
-using namespace difference;
+using namespace simd;
 
 // The spread expected of the shift that whole-pixel matching leaves, which steadies flat blocks.
 constexpr float kShiftSpread = 0.5f;
@@ -26,295 +22,401 @@ constexpr float kWorthShifting = 0.03f;
 // They miss about this share of the coarser texture too.
 constexpr float kMissedTexture = 0.02f;
 
-inline float least_lane(Floats value) {
-  return Eigen::Map<const Eigen::Array<float, kLanes, 1>>(reinterpret_cast<const float*>(&value))
-      .minCoeff();
+struct Shift {
+  Floats across, down;
+
+  Floats dot(const Shift& other) const { return across * other.across + down * other.down; }
+};
+
+// A symmetric 2 x 2 matrix.
+struct Normal {
+  Floats across, mixed, down;
+
+  Shift operator*(const Shift& v) const {
+    return {across * v.across + mixed * v.down, mixed * v.across + down * v.down};
+  }
+
+  // Of the matrix with `ridge` on its diagonal. In doubles, as an edge makes it nearly singular.
+  Normal inverse(Floats ridge) const {
+    Normal result;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const double extra = ridge[lane] + 1e-5 * (across[lane] + down[lane]) + 1e-30;
+      const double a = across[lane] + extra, b = mixed[lane], c = down[lane] + extra;
+      const double scale = 1 / (a * c - b * b);
+      result.across[lane] = static_cast<float>(c * scale);
+      result.mixed[lane] = static_cast<float>(-b * scale);
+      result.down[lane] = static_cast<float>(a * scale);
+    }
+    return result;
+  }
+};
+
+// The sums of lanes 0 and 1, 2 and 3, ... of `a`, then of `b`.
+template <int... kLane>
+inline Floats pair_sums(Floats a, Floats b, std::integer_sequence<int, kLane...>) {
+  return __builtin_shufflevector(a, b, (2 * kLane)...) +
+         __builtin_shufflevector(a, b, (2 * kLane + 1)...);
 }
 
-class Transformer {
+// Calls `take(x, zero)` for vectors of zero's type that cover `width` floats, which are at least
+// four. The last may overlap the one before.
+template <typename Take>
+inline void in_vectors(Index width, Take take) {
+  using Quad = float __attribute__((vector_size(16)));
+  const auto cover = [&](auto zero) {
+    constexpr Index kStep = sizeof zero / sizeof(float);
+    for (Index x = 0; x < width; x += kStep) take(std::min(x, width - kStep), zero);
+  };
+  kLanes > 4 && width < kLanes ? cover(Quad{}) : cover(Floats{});
+}
+
+// Each lane's block with its margin: in place, or averaged over squares of `factor` pixels.
+class Patches {
  public:
-  Transformer(const BlockPairs& pairs, const DifferenceOptions& options, const Tables& tables)
-      : pairs_(pairs),
-        options_(options),
-        tables_(tables),
-        margin_(options.align > 0 ? kAlignMargin : 0),
-        side_(tables.size + 2 * margin_),
-        patch_pitch_(round_up_to_lanes(tables.pitch + 2 * margin_)),
-        first_(side_ * patch_pitch_),
-        second_(first_.size()),
-        mean_(first_.size()),
-        line_(side_ * options.factor),
-        difference_(tables.matrix()),
-        across_(tables.matrix()),
-        down_(tables.matrix()),
-        half_done_(tables.matrix()),
-        energies_(tables.matrix()) {}
+  Patches(Index side, Index factor)
+      : side_(side),
+        factor_(factor),
+        sums_(factor > 1 ? side * side * factor + 2 * kLanes : 0),
+        means_(factor > 1 ? kLanes * side * side : 0) {}
 
-  void subtract(Index block) {
-    reference_ = fetch(pairs_.reference, pairs_.row(block), pairs_.col(block), first_);
-    moving_ = fetch(pairs_.moving, pairs_.moved_row(block), pairs_.moved_col(block), second_);
-    if (margin_ && options_.factor == 1 && block + 1 < pairs_.count) {
-      prefetch(pairs_.reference, pairs_.row(block + 1), pairs_.col(block + 1));
-      prefetch(pairs_.moving, pairs_.moved_row(block + 1), pairs_.moved_col(block + 1));
-    }
-    subtract(reference_, moving_);
-  }
+  Corners corners;
+  Index pitch;
 
-  void transform(Index block) {
-    subtract(block);
-    dct(difference_);
-    if (margin_) return align();
-    for (Index at = 0, end = tables_.area; at < end; at += kLanes) {
-      store(&energies_[at], load(&difference_[at]) * load(&difference_[at]));
+  void find(const Corners& in_frame, Index frame_pitch) {
+    corners = in_frame, pitch = factor_ == 1 ? frame_pitch : side_;
+    for (int lane = 0; factor_ > 1 && lane < kLanes; ++lane) {
+      corners[lane] = average(in_frame[lane], frame_pitch, &means_[lane * side_ * side_]);
     }
   }
-
-  const float* coefficients() const { return difference_.data(); }
-  const float* energies() const { return energies_.data(); }
-
-  std::array<float, kFigureCount> figures{};
 
  private:
-  struct Patch {
-    const float* pixels;
-    Index pitch;
+  // Sums down the columns, then halves all rows as one line until the squares are whole.
+  const float* average(const float* corner, Index frame_pitch, float* means) {
+    const Index factor = factor_, side = side_, width = side * factor;
+    const float share = 1.0f / static_cast<float>(factor * factor);
+    float* sums = sums_.data();
+    for (Index y = 0; y < side; ++y) {
+      in_vectors(width, [=](Index x, auto total) {
+        for (Index k = y * factor; k < (y + 1) * factor; k += 2) {
+          const float* at = corner + k * frame_pitch + x;
+          total += load<decltype(total)>(at) + load<decltype(total)>(at + frame_pitch);
+        }
+        store(sums + y * width + x, share * total);
+      });
+    }
+    for (Index count = side * width / 2; count >= side * side; count /= 2) {
+      for (Index at = 0; at < count; at += kLanes) {
+        store(sums + at, pair_sums(load(sums + 2 * at), load(sums + 2 * at + kLanes),
+                                   std::make_integer_sequence<int, kLanes>()));
+      }
+    }
+    std::copy_n(sums, side * side, means);
+    return means;
+  }
+
+  Index side_, factor_;
+  Buffer<float> sums_, means_;
+};
+
+// Blocks pass through a row at a time, as sixteen whole ones would not fit in the nearest cache.
+// Transforms are stored column by column.
+class Transformer {
+ public:
+  // Without `transforms` it can only `read`.
+  Transformer(const DifferenceOptions& options, const Alignment& alignment, bool transforms = true)
+      : options_(options),
+        alignment_(alignment),
+        transforms_(transforms),
+        size_(options.size),
+        pitch_(size_ + 1),  // so that a row does not crowd one set of the cache
+        margin_(transforms && options.align > 0 ? kAlignMargin : 0),
+        reference_(size_ + 2 * margin_, options.factor),
+        moving_(reference_),
+        dct_(options.size),
+        rows_((kRecentRows + 3) * (size_ + margin_)),
+        difference_(transforms * size_ * pitch_),
+        across_(margin_ ? size_ * pitch_ : 0),
+        down_(across_.size()),
+        half_done_(across_.size()),
+        sideways_(alignment.table_length()),
+        upwards_(alignment.table_length()),
+        half_shifted_(kLanes * (size_ + 2 * margin_)),
+        shifted_(margin_ ? kLanes * size_ * size_ : 0) {}
+
+  // Gives the figures that need no transform, and transforms the rows.
+  void read(const PairLanes& lanes) {
+    const Index start = -margin_ * options_.factor, size = size_;
+    reference_.find(lanes.reference(start, start), lanes.pairs.reference.cols);
+    moving_.find(lanes.moving(start, start), lanes.pairs.moving.cols);
+    const Index border = margin_ ? kDerivativeReach : 0, width = size + 2 * border;
+    Floats *first = &rows_[kRecentRows * width], *second = first + width, *line = second + width;
+    figures[kMeanLevel] = figures[kMeanChange] = figures[kFineLevel] = Floats{};
+    figures[kDarkest] = broadcast(INFINITY), figures[kBrightest] = broadcast(-INFINITY);
+    for (Index y = -border; y < size + border; ++y) {
+      for (const auto& [patches, row] : {std::pair{&reference_, first}, {&moving_, second}}) {
+        const Index at = (y + margin_) * patches->pitch + margin_ - border;
+        gather(patches->corners, at, 0, 1, width, row);
+        if (options_.factor == 1 && y + 1 < size + border)
+          prefetch(patches->corners, at + patches->pitch, width);
+      }
+      if (y >= 0 && y < size) {
+        subtract(y, first + border, second + border, line);
+        if (transforms_) dct_(line, &difference_[y], pitch_);
+      }
+      if (!border) continue;
+      Floats* mean = recent_mean(y) - border;
+      for (Index x = 0; x < width; ++x) mean[x] = 0.5f * (first[x] + second[x]);
+      if (y >= border) differentiate(y - border, line);
+    }
+    figures[kMeanLevel] /= static_cast<float>(size * size);
+    figures[kMeanChange] /= static_cast<float>(size * size);
+  }
+
+  // Calls `take(i * size + j, coefficient, energy)` for each frequency.
+  template <typename Take>
+  void transform(const PairLanes& lanes, Take take) {
+    read(lanes);
+    if (margin_) return take_off(align(), take);
+    const Index size = size_;
+    Floats* column = rows_.data();
+    for (Index j = 0; j < size; ++j) {
+      dct_(&difference_[j * pitch_], column);
+      for (Index i = 0; i < size; ++i) take(i * size + j, column[i], column[i] * column[i]);
+    }
+  }
+
+  std::array<Floats, kFigureCount> figures{};
+
+ private:
+  static constexpr Index kDerivativeReach = 2, kRecentRows = 2 * kDerivativeReach + 1;
+
+  struct Fit {
+    Shift shift;
+    Normal inverse;
   };
 
-  // Two blocks have more rows than the processor's own prefetcher follows.
-  void prefetch(const FloatImage& image, Index row, Index col) const {
-    const float* last = image.at(row - margin_, col - margin_ + side_ - 1);
-    for (Index y = 0; y < side_; ++y) __builtin_prefetch(last + y * image.cols, 0, 2);
-  }
-
-  // The block with its margin: in place, unless it is averaged or whole vectors would overrun.
-  Patch fetch(const FloatImage& image, Index row, Index col, Buffer<float>& copy) {
-    const Index factor = options_.factor, side = side_;
-    const float* corner = image.at(row - margin_ * factor, col - margin_ * factor);
-    if (factor == 1 && image.holds(corner, side, patch_pitch_)) return {corner, image.cols};
-    using Line = Eigen::Map<const Eigen::ArrayXf>;
-    const float share = 1.0f / static_cast<float>(factor * factor);
-    for (Index y = 0; y < side; ++y) {
-      line_ = Line(corner + y * factor * image.cols, line_.size());
-      for (Index k = 1; k < factor; ++k) {
-        line_ += Line(corner + (y * factor + k) * image.cols, line_.size());
-      }
-      float* out = &copy[y * patch_pitch_];
-      for (Index x = 0; x < side; ++x) out[x] = share * line_[x * factor];
-      for (Index k = 1; k < factor; ++k) {
-        for (Index x = 0; x < side; ++x) out[x] += share * line_[x * factor + k];
-      }
-    }
-    return {copy.data(), patch_pitch_};
-  }
-
-  void subtract(Patch a, Patch b) {
-    const Index size = tables_.size, pitch = tables_.pitch, margin = margin_;
+  void subtract(Index y, const Floats* first, const Floats* second, Floats* out) {
+    const Index size = size_;
     const float flicker = options_.flicker;
-    float* difference = difference_.data();
-    const float* weights = tables_.pixel_weights.data();
-    Ints lanes;
-    for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
-    Floats total{}, weighted{}, change{}, least = broadcast(INFINITY), most = -least;
-    for (Index x = 0; x < pitch; x += kLanes) {
-      Floats column{}, column_weighted{}, column_change{}, column_least = least, column_most = most;
-      for (Index y = 0; y < size; ++y) {
-        const Floats first = load(a.pixels + (y + margin) * a.pitch + x + margin);
-        const Floats second = load(b.pixels + (y + margin) * b.pitch + x + margin);
-        const Floats mean = 0.5f * (first + second);
-        const Floats rest = first - second - flicker * mean;
-        store(difference + y * pitch + x, rest);
-        column += mean;
-        if (margin) column_weighted += load(weights + y * pitch + x) * mean;
-        column_change += rest;
-        column_least = min(min(first, second), column_least);
-        column_most = max(max(first, second), column_most);
-      }
-      const Ints inside = lanes < static_cast<int>(size - x);
-      total += inside ? column : Floats{};
-      weighted += inside ? column_weighted : Floats{};
-      change += inside ? column_change : Floats{};
-      least = inside ? column_least : least;
-      most = inside ? column_most : most;
+    const float* weights = options_.align > 0 ? &alignment_.pixel_weights[y * size] : nullptr;
+    Floats total{}, weighted{}, change{}, least = figures[kDarkest], most = figures[kBrightest];
+    for (Index x = 0; x < size; ++x) {
+      const Floats a = first[x], b = second[x], mean = 0.5f * (a + b);
+      change += out[x] = a - b - flicker * mean;
+      total += mean;
+      if (weights) weighted += weights[x] * mean;
+      least = min(min(a, b), least);
+      most = max(max(a, b), most);
     }
-    figures[kFineLevel] = sum(weighted);
-    figures[kDarkest] = least_lane(least);
-    figures[kBrightest] = -least_lane(-most);
-    figures[kMeanChange] = sum(change) / static_cast<float>(size * size);
-    figures[kMeanLevel] = sum(total) / static_cast<float>(size * size);
+    figures[kMeanLevel] += total;
+    figures[kFineLevel] += weighted;
+    figures[kMeanChange] += change;
+    figures[kDarkest] = least, figures[kBrightest] = most;
   }
 
-  void differentiate() {
-    const Index size = tables_.size, pitch = tables_.pitch, wide = patch_pitch_;
-    const Patch a = reference_, b = moving_;
-    float *mean = mean_.data(), *across = across_.data(), *down = down_.data();
-    for (Index y = kAlignMargin - 2; y < size + kAlignMargin + 2; ++y) {
-      for (Index x = 0; x < wide; x += kLanes) {
-        store(mean + y * wide + x,
-              0.5f * (load(a.pixels + y * a.pitch + x) + load(b.pixels + y * b.pitch + x)));
+  Floats* recent_mean(Index y) {
+    return &rows_[(y + kRecentRows) % kRecentRows * (size_ + 2 * kDerivativeReach) +
+                  kDerivativeReach];
+  }
+
+  void differentiate(Index y, Floats* line) {
+    const auto derivative = [&](const Floats* far_back, const Floats* back, const Floats* on,
+                                const Floats* far_on, Floats* out) {
+      for (Index x = 0, size = size_; x < size; ++x) {
+        line[x] = kNearWeight * (on[x] - back[x]) + kFarWeight * (far_on[x] - far_back[x]);
       }
-    }
-    const auto derivative = [](const float* at, Index step) {
-      return kNearWeight * (load(at + step) - load(at - step)) +
-             kFarWeight * (load(at + 2 * step) - load(at - 2 * step));
+      dct_(line, out, pitch_);
     };
-    for (Index y = 0; y < size; ++y) {
-      for (Index x = 0; x < pitch; x += kLanes) {
-        const float* at = mean + (y + kAlignMargin) * wide + x + kAlignMargin;
-        store(across + y * pitch + x, derivative(at, 1));
-        store(down + y * pitch + x, derivative(at, wide));
-      }
-    }
-  }
-
-  // Adds `weight` times the block, sampled so many steps across and down, to the difference.
-  void add_shifted(Patch patch, Eigen::Vector2i steps, float weight) {
-    const Index size = tables_.size, pitch = tables_.pitch, side = side_;
-    const Taps across = tables_.shift(steps[0]).taps, down = tables_.shift(steps[1]).taps;
-    const auto filter = [](const Taps& taps, const float* first, Index step) {
-      Floats total{};
-      for (int k = 0; k < kTaps; ++k) total += taps[k] * load(first + k * step);
-      return total;
-    };
-    float *rows = mean_.data(), *difference = difference_.data();
-    for (Index x = 0; x < pitch; x += kLanes) {
-      for (Index y = 0; y < side; ++y) {
-        store(rows + y * kLanes, filter(across, patch.pixels + y * patch.pitch + x, 1));
-      }
-      for (Index y = 0; y < size; ++y) {
-        float* out = difference + y * pitch + x;
-        store(out, load(out) + weight * filter(down, rows + y * kLanes, kLanes));
-      }
-    }
-  }
-
-  void dct(Buffer<float>& block) {
-    multiply(tables_.basis.data(), block.data(), tables_.size, tables_.pitch, half_done_.data());
-    multiply(half_done_.data(), tables_.transposed.data(), tables_.size, tables_.pitch,
-             block.data());
-  }
-
-  float product(const Buffer<float>& band, const Buffer<float>& a, const Buffer<float>& b) const {
-    Floats total{};
-    for (Index at = 0; at < tables_.area; at += kLanes) {
-      total += load(&band[at]) * load(&a[at]) * load(&b[at]);
-    }
-    return sum(total);
-  }
-
-  Eigen::Vector2f projection() const {
-    return {product(tables_.fitted, across_, difference_),
-            product(tables_.fitted, down_, difference_)};
+    const Floats* row = recent_mean(y);
+    derivative(row - 2, row - 1, row + 1, row + 2, &across_[y]);
+    derivative(recent_mean(y - 2), recent_mean(y - 1), recent_mean(y + 1), recent_mean(y + 2),
+               &down_[y]);
   }
 
   // Gradients find the shift, but cancel it only at low frequencies. Where there is fine texture,
   // both blocks are first interpolated to meet halfway.
-  void align() {
-    differentiate();
-    dct(across_);
-    dct(down_);
-    const Buffer<float>&fitted = tables_.fitted, &beyond = tables_.beyond;
-    const float energy = product(fitted, difference_, difference_) / tables_.fitted_count;
-    const float mixed = product(fitted, across_, down_);
-    Eigen::Matrix2d normal;
-    normal << product(fitted, across_, across_), mixed, mixed, product(fitted, down_, down_);
-    figures[kTexture] = static_cast<float>(4 * normal.trace() / tables_.fitted_noise);
-    figures[kFineTexture] = 4 *
-                            (product(beyond, across_, across_) + product(beyond, down_, down_)) /
-                            tables_.beyond_noise;
-    normal.diagonal().array() +=
-        energy / (kShiftSpread * kShiftSpread) + 1e-5 * normal.trace() + 1e-30;
-    Eigen::Matrix2d adjugate;
-    adjugate << normal(1, 1), -normal(0, 1), -normal(1, 0), normal(0, 0);
-    const Eigen::Matrix2f inverse = (adjugate / normal.row(0).dot(adjugate.col(0))).cast<float>();
-
-    const Eigen::Vector2f projected = projection();
-    Eigen::Vector2f shift = inverse * projected;
-    figures[kShift] = shift.squaredNorm();
-    Eigen::Vector2i steps = Eigen::Vector2i::Zero();
-    const float noise = energy - shift.dot(projected) / tables_.fitted_count;
-    const float missed = figures[kFineTexture] + kMissedTexture * figures[kTexture];
-    if (figures[kShift] * (missed - noise) > kWorthShifting * noise && figures[kShift] < 4) {
-      steps = (kShiftSteps * shift.array().max(-1.0f).min(1.0f)).round().cast<int>();
-      std::fill(difference_.begin(), difference_.end(), 0.0f);
-      add_shifted(reference_, -steps, 1 - options_.flicker / 2);
-      add_shifted(moving_, steps, -1 - options_.flicker / 2);
-      dct(difference_);
-      shift = inverse * projection();
+  Fit align() {
+    Normal normal{};
+    Shift projected{};
+    Floats energy{}, beyond{};
+    for (Index j = 0; j < size_; ++j) {
+      Floats *x = &across_[j * pitch_], *y = &down_[j * pitch_], *change = &difference_[j * pitch_];
+      for (Floats* column : {x, y, change}) dct_(column, column);
+      Index i = j == 0;
+      for (const Index end = alignment_.first_beyond(j); i < end; ++i) {
+        normal.across += x[i] * x[i];
+        normal.mixed += x[i] * y[i];
+        normal.down += y[i] * y[i];
+        projected.across += x[i] * change[i];
+        projected.down += y[i] * change[i];
+        energy += change[i] * change[i];
+      }
+      for (; i < size_; ++i) beyond += x[i] * x[i] + y[i] * y[i];
     }
-    take_off(shift, inverse, steps);
+    energy /= alignment_.fitted_count;
+    const Normal inverse = normal.inverse(energy / (kShiftSpread * kShiftSpread));
+    const Shift shift = inverse * projected;
+    figures[kTexture] = 4 * (normal.across + normal.down) / alignment_.fitted_noise;
+    figures[kFineTexture] = 4 * beyond / alignment_.beyond_noise;
+    figures[kShift] = shift.dot(shift);
+
+    const Floats noise = energy - shift.dot(projected) / alignment_.fitted_count;
+    const Floats missed = figures[kFineTexture] + kMissedTexture * figures[kTexture];
+    const Ints worth =
+        (figures[kShift] * (missed - noise) > kWorthShifting * noise) & (figures[kShift] < 4);
+    Corners sideways, upwards, shifted;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      sideways[lane] = alignment_.shift_table(worth[lane] ? shift.across[lane] : 0);
+      upwards[lane] = alignment_.shift_table(worth[lane] ? shift.down[lane] : 0);
+      shifted[lane] = &shifted_[lane * size_ * size_];
+      if (worth[lane]) meet_halfway(lane, sideways[lane], upwards[lane]);
+    }
+    gather(sideways, 0, 0, 1, alignment_.table_length(), sideways_.data());
+    gather(upwards, 0, 0, 1, alignment_.table_length(), upwards_.data());
+    if (!any(worth)) return {shift, inverse};
+    const Shift rest = inverse * replace_difference(shifted, worth);
+    return {{worth ? rest.across : shift.across, worth ? rest.down : shift.down}, inverse};
   }
 
-  // Subtracts `shift` times the gradient. All that aligning does to the frames is linear, so its
+  // One lane at a time, as most need none. The reference takes the taps in reverse.
+  void meet_halfway(int lane, const float* sideways, const float* upwards) {
+    const Index size = size_, side = size + 2 * kAlignMargin,
+                pitches[2] = {reference_.pitch, moving_.pitch};
+    const float* patches[2] = {reference_.corners[lane], moving_.corners[lane]};
+    const float gains[2] = {1 - options_.flicker / 2, 1 + options_.flicker / 2};
+    float *rows = half_shifted_.data(), *out = &shifted_[lane * size * size];
+    in_vectors(size, [&](Index x, auto zero) {
+      using Vector = decltype(zero);
+      constexpr Index kStep = sizeof zero / sizeof(float);
+      Vector taps[kTaps];
+      const auto filter = [&](const float* first, Index step) {
+        Vector total = zero;
+        for (int k = 0; k < kTaps; ++k) total += taps[k] * load<Vector>(first + k * step);
+        return total;
+      };
+      for (const int frame : {0, 1}) {
+        for (int k = 0; k < kTaps; ++k) taps[k] = sideways[frame ? k : kTaps - 1 - k] - zero;
+        const float* pixels = patches[frame] + x;
+        for (Index y = 0; y < side; ++y)
+          store(rows + y * kStep, filter(pixels + y * pitches[frame], 1));
+        for (int k = 0; k < kTaps; ++k)
+          taps[k] = gains[frame] * upwards[frame ? k : kTaps - 1 - k] - zero;
+        for (Index y = 0; y < size; ++y) {
+          const Vector moved = filter(rows + y * kStep, kStep);
+          store(out + y * size + x, frame ? load<Vector>(out + y * size + x) - moved : moved);
+        }
+      }
+    });
+  }
+
+  // Transforms new blocks into the given lanes, and returns their projection on the gradient.
+  Shift replace_difference(const Corners& blocks, Ints lanes) {
+    const Index size = size_, pitch = pitch_;
+    Floats *line = rows_.data(), *difference = difference_.data();
+    for (Index y = 0; y < size; ++y) {
+      gather(blocks, y * size, 0, 1, size, line);
+      dct_(line, &half_done_[y], pitch);
+    }
+    Shift projected{};
+    for (Index j = 0; j < size; ++j) {
+      dct_(&half_done_[j * pitch], line);
+      for (Index i = 0, at = j * pitch; i < size; ++i, ++at)
+        difference[at] = lanes ? line[i] : difference[at];
+      for (Index i = j == 0, end = alignment_.first_beyond(j); i < end; ++i) {
+        projected.across += across_[j * pitch + i] * line[i];
+        projected.down += down_[j * pitch + i] * line[i];
+      }
+    }
+    return projected;
+  }
+
+  // Subtracts the shift times the gradient. All that aligning does to the frames is linear, so its
   // effect on each frequency of the noise is known, and is divided out of the energies.
-  void take_off(Eigen::Vector2f shift, const Eigen::Matrix2f inverse, Eigen::Vector2i steps) {
-    const Index size = tables_.size, pitch = tables_.pitch;
-    const float *fitted = tables_.fitted.data(), *across = across_.data(), *down = down_.data();
-    const Shift &sideways = tables_.shift(steps[0]), &upwards = tables_.shift(steps[1]);
-    const float* leaked = tables_.derivative_gain.data();
-    float *difference = difference_.data(), *energies = energies_.data();
-    const Eigen::Vector2f leak = shift.array().square() / 4;
-    for (Index i = 0; i < size; ++i) {
-      for (Index j = 0, at = i * pitch; j < pitch; j += kLanes, at += kLanes) {
-        const Floats x = load(across + at), y = load(down + at);
-        const Floats rest = load(difference + at) - shift[0] * x - shift[1] * y;
-        const Floats leverage =
-            load(fitted + at) *
-            (x * (inverse(0, 0) * x + 2 * inverse(0, 1) * y) + inverse(1, 1) * y * y);
-        const Floats gain = upwards.gain[i] * load(&sideways.gain[j]) + leak[0] * load(leaked + j) +
-                            leak[1] * leaked[i] +
-                            shift[0] * upwards.with_line[i] * load(&sideways.with_derivative[j]) +
-                            shift[1] * upwards.with_derivative[i] * load(&sideways.with_line[j]);
-        store(difference + at, rest);
-        store(energies + at, rest * rest / (gain * max(1 - leverage, broadcast(kLeastKept))));
+  template <typename Take>
+  void take_off(const Fit fit, Take& take) {
+    const Index size = size_;
+    const Shift shift = fit.shift;
+    const auto effect = [&](Buffer<Floats>& table, Alignment::Effect which) {
+      return &table[alignment_.effect_at(which, 0)];
+    };
+    const Floats* gain_down = effect(upwards_, Alignment::kGain);
+    const Floats* line_down = effect(upwards_, Alignment::kWithLine);
+    const Floats* derivative_down = effect(upwards_, Alignment::kWithDerivative);
+    const Floats *across = across_.data(), *down = down_.data(), *difference = difference_.data();
+    const float* leaked = alignment_.derivative_gain.data();
+    const Floats leak_down = shift.down * shift.down / 4;
+    for (Index j = 0; j < size; ++j) {
+      const Floats gain_across = effect(sideways_, Alignment::kGain)[j];
+      const Floats line_across = shift.down * effect(sideways_, Alignment::kWithLine)[j];
+      const Floats derivative_across =
+          shift.across * effect(sideways_, Alignment::kWithDerivative)[j];
+      const Floats leak_across = shift.across * shift.across / 4 * leaked[j];
+      const Index fitted_end = alignment_.first_beyond(j);
+      for (Index i = 0, at = j * pitch_; i < size; ++i, ++at) {
+        const Shift gradient{across[at], down[at]};
+        const Floats rest =
+            difference[at] - shift.across * gradient.across - shift.down * gradient.down;
+        Floats gain = leak_across + leak_down * leaked[i] + gain_across * gain_down[i] +
+                      line_across * derivative_down[i] + derivative_across * line_down[i];
+        if (at && i < fitted_end) {
+          gain *= max(1 - gradient.dot(fit.inverse * gradient), broadcast(kLeastKept));
+        }
+        take(i * size + j, rest, rest * rest / gain);
       }
     }
   }
 
-  const BlockPairs& pairs_;
   const DifferenceOptions& options_;
-  const Tables& tables_;
-  Index margin_, side_, patch_pitch_;
-  Patch reference_{}, moving_{};
-  Buffer<float> first_, second_, mean_;
-  Eigen::ArrayXf line_;
-  Buffer<float> difference_, across_, down_, half_done_, energies_;
+  const Alignment& alignment_;
+  bool transforms_;
+  Index size_, pitch_, margin_;
+  Patches reference_, moving_;
+  LaneDct dct_;
+  Buffer<Floats> rows_;  // the recent rows of the blocks' mean, a row of each block, and one more
+  Buffer<Floats> difference_, across_, down_, half_done_;
+  Buffer<Floats> sideways_, upwards_;  // each lane's tables from `Alignment`
+  Buffer<float> half_shifted_, shifted_;
 };
 
 }  // namespace
 
 void difference_dct(const BlockPairs& pairs, const DifferenceOptions& options, int threads,
                     float* out) {
-  const Tables tables(options);
-  for_each_pair(pairs, threads, [&] {
-    return [&, transformer = Transformer(pairs, options, tables)](Index block) mutable {
-      transformer.transform(block);
-      for (Index i = 0; i < tables.size; ++i) {
-        std::copy_n(transformer.coefficients() + i * tables.pitch, tables.size,
-                    out + (block * tables.size + i) * tables.size);
-      }
+  const Alignment alignment(options);
+  const Index area = options.size * options.size;
+  for_all_pairs(pairs, threads, [&] {
+    return [&, transformer = Transformer(options, alignment)](const PairLanes& lanes) mutable {
+      float* blocks = out + lanes.first * area;
+      transformer.transform(lanes,
+                            [&, count = lanes.count()](Index at, Floats coefficient, Floats) {
+                              for (Index lane = 0; lane < count; ++lane)
+                                blocks[lane * area + at] = coefficient[lane];
+                            });
     };
   });
 }
 
 void difference_bands(const BlockPairs& pairs, const DifferenceOptions& options,
                       const float* weights, Index bands, int threads, float* out) {
-  const Tables tables(options);
-  Buffer<float> padded(bands * tables.area);
-  for (Index row = 0; row < bands * tables.size; ++row) {
-    std::copy_n(weights + row * tables.size, tables.size, &padded[row * tables.pitch]);
-  }
-  for_each_pair(pairs, threads, [&] {
-    return [&, transformer = Transformer(pairs, options, tables)](Index block) mutable {
-      bands ? transformer.transform(block) : transformer.subtract(block);
-      for (Index figure = 0; figure < kFigureCount; ++figure) {
-        out[figure * pairs.count + block] = transformer.figures[figure];
+  const Alignment alignment(options);
+  const Index area = options.size * options.size;
+  for_all_pairs(pairs, threads, [&] {
+    return [&, transformer =
+                   Transformer(options, alignment, bands > 0)](const PairLanes& lanes) mutable {
+      if (bands) {
+        Floats first{}, last{};
+        const float* last_weights = weights + (bands - 1) * area;
+        transformer.transform(lanes, [&](Index at, Floats, Floats energy) {
+          first += weights[at] * energy;
+          last += last_weights[at] * energy;
+        });
+        lanes.store(out + kFigureCount * pairs.count, first);
+        lanes.store(out + (kFigureCount + bands - 1) * pairs.count, last);
+      } else {
+        transformer.read(lanes);
       }
-      for (Index band = 0; band < bands; ++band) {
-        Floats total{};
-        for (Index at = 0; at < tables.area; at += kLanes) {
-          total += load(&padded[band * tables.area + at]) * load(transformer.energies() + at);
-        }
-        out[(kFigureCount + band) * pairs.count + block] = sum(total);
+      for (Index figure = 0; figure < kFigureCount; ++figure) {
+        lanes.store(out + figure * pairs.count, transformer.figures[figure]);
       }
     };
   });
@@ -322,19 +424,22 @@ void difference_bands(const BlockPairs& pairs, const DifferenceOptions& options,
 
 void difference_spectra(const BlockPairs& pairs, const DifferenceOptions& options,
                         const std::int64_t* bounds, Index bins, int threads, double* out) {
-  const Tables tables(options);
-  const Index size = tables.size;
+  const Alignment alignment(options);
+  const Index area = options.size * options.size;
   parallel_workers(bins, threads, [&] {
-    return [&, transformer = Transformer(pairs, options, tables)](Index bin) mutable {
-      Eigen::Map<Eigen::ArrayXXd> total(out + bin * size * size, size, size);
-      total.setZero();
-      for (Index block = bounds[bin]; block < bounds[bin + 1]; ++block) {
-        transformer.transform(block);
-        const Eigen::Map<const Eigen::ArrayXXf> energies(transformer.energies(), tables.pitch,
-                                                         size);
-        total += energies.topRows(size).cast<double>();
+    return [&, transformer = Transformer(options, alignment)](Index bin) mutable {
+      double* total = out + bin * area;
+      std::fill_n(total, area, 0.0);
+      for (Index first = bounds[bin]; first < bounds[bin + 1]; first += kLanes) {
+        const PairLanes lanes{pairs, first, bounds[bin + 1]};
+        Ints used;
+        for (int lane = 0; lane < kLanes; ++lane) used[lane] = -(lane < lanes.count());
+        transformer.transform(lanes, [&](Index at, Floats, Floats energy) {
+          total[at] += sum(used ? energy : Floats{});
+        });
       }
-      total /= static_cast<double>(bounds[bin + 1] - bounds[bin]);
+      for (Index at = 0; at < area; ++at)
+        total[at] /= static_cast<double>(bounds[bin + 1] - bounds[bin]);
     };
   });
 }

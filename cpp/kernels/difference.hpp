@@ -11,8 +11,9 @@ namespace noisecurve {
 inline constexpr int kAlignMargin = 4;
 
 struct DifferenceOptions {
-  int size;       // the side of the transform
-  int factor;     // blocks span size * factor pixels, and are averaged over squares of this side
+  int size;    // the side of the transform
+  int factor;  // blocks span size * factor pixels, and are averaged over squares of this side,
+  // a power of two
   float flicker;  // this multiple of the two blocks' mean is taken off their difference
   // If positive, each pair is aligned to a fraction of a pixel: the shift is fitted to the
   // frequencies with 0 < i + j <= align, and undone at every frequency.
@@ -41,7 +42,7 @@ void difference_dct(const BlockPairs& pairs, const DifferenceOptions& options, i
                     float* out);
 
 // Each band is a sum of energies under size x size `weights`. `out` is (kFigureCount + bands) x
-// count. With no bands nothing is transformed.
+// count. There are at most two bands; with none, nothing is transformed.
 void difference_bands(const BlockPairs& pairs, const DifferenceOptions& options,
                       const float* weights, Index bands, int threads, float* out);
 

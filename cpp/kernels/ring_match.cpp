@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kernels/parallel.hpp"
+#include "kernels/ring_search.hpp"
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
 
@@ -24,8 +25,6 @@ constexpr int kGroup = 4;  // vectors of columns summed at once, to hide the lat
 constexpr Index kGroupCols = kGroup * kWidth;
 constexpr Index kTileRows = 48, kTileCols = 224;  // spanned by the first pixels of a tile's blocks
 
-using Offset = std::array<int, 2>;
-
 inline Doubles widen(HalfFloats value) {
 #if defined(__AVX512F__)
   return _mm512_cvtps_pd(value);
@@ -34,17 +33,6 @@ inline Doubles widen(HalfFloats value) {
 #else
   return __builtin_convertvector(value, Doubles);
 #endif
-}
-
-std::vector<Offset> offsets_by_length(int search) {
-  std::vector<Offset> offsets;
-  for (int dy = -search; dy <= search; ++dy) {
-    for (int dx = -search; dx <= search; ++dx) offsets.push_back({dy, dx});
-  }
-  std::stable_sort(offsets.begin(), offsets.end(), [](Offset a, Offset b) {
-    return a[0] * a[0] + a[1] * a[1] < b[0] * b[0] + b[1] * b[1];
-  });
-  return offsets;
 }
 
 // A tile of one frame. NaN would spread through an integral, so it is zeroed and counted apart.

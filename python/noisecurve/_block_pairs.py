@@ -32,9 +32,9 @@ class Transform(NamedTuple):
     align: int = 0
 
 
-def grid_positions(shape: tuple[int, ...], first: Array | int, stride: int) -> Array:
+def grid_positions(shape: tuple[int, ...], first: tuple[int, int] | int, stride: int) -> Array:
     """The (rows, columns, 2) corners of a grid of blocks whose first lies at `first`."""
-    top, left = np.broadcast_to(first, 2)
+    top, left = (first, first) if isinstance(first, int) else first
     positions = np.empty((shape[0], shape[1], 2), np.int32)
     positions[..., 0] = top + stride * np.arange(shape[0])[:, None]
     positions[..., 1] = left + stride * np.arange(shape[1])

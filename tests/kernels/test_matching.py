@@ -74,8 +74,8 @@ def test_difference_dct(simd_level, seed, size):
         np.testing.assert_allclose(block, expected, atol=2e-3)
 
 
-@given(SEEDS, st.integers(2, 20), st.sampled_from([1, 2, 4]))
-def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
+@given(SEEDS, st.integers(2, 20), st.sampled_from([1, 2, 4, 8]))
+def test_bands_and_spectra(simd_level, seed, size, factor):
     reference, moving = frames(seed, (size * factor + 8, size * factor + 9), "f4")
     reference[2, 2 + size * factor] = np.nan  # Just outside the first block.
     pairs = BlockPairs(reference, moving, np.array([[2, 2], [5, 3]]), np.array([[1, 0], [-2, 2]]))
@@ -93,10 +93,26 @@ def test_bands_spectra_and_ring_costs(simd_level, seed, size, factor):
         np.testing.assert_allclose(found[8:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
     spectra = _core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
     np.testing.assert_allclose(spectra[0], np.mean(energies, axis=0), rtol=1e-3, atol=0.05)
-    cost = matching.ring_cost(reference, moving, (5, 3), (-2, 2), size, 2, power=1)
-    assert _core.ring_costs(pairs, size, 2, True, 1)[1] == pytest.approx(
-        cost, rel=1e-4, nan_ok=True
-    )
+
+
+@given(SEEDS, st.integers(1, 21), st.integers(1, 5), st.integers(0, 3))
+def test_ring_search(simd_level, seed, size, ring, reach):
+    margin = ring + reach
+    # Small enough for sums of squares to be exact in float32.
+    reference, moving = frames(seed, (size + 2 * margin + 2, size + 2 * margin + 6), "f4") // 8
+    moving[margin - 1, margin] = np.nan
+    positions = grid_positions((3, 6), margin, 1).reshape(-1, 2)
+    centres = np.full_like(positions, (0, 1))
+    pairs = BlockPairs(reference, moving, positions, centres)
+    offsets, (least, at_centre) = _core.ring_search(pairs, size, ring, reach, False, 2)
+    absolute = _core.ring_search(pairs, size, ring, 0, True, 1)[1][1]
+    for block in {0, seed % 18, 17}:
+        corner = positions[block]
+        offset, cost = matching.ring_match(reference, moving[:, 1:], corner, size, ring, reach)
+        assert (tuple(offsets[block] - (0, 1)), least[block]) == (offset, cost)
+        for power, found in (2, at_centre), (1, absolute):
+            expected = matching.ring_cost(reference, moving, corner, (0, 1), size, ring, power)
+            np.testing.assert_equal(found[block], expected)
 
 
 @pytest.mark.parametrize("contrast", [0, 100, 300])

@@ -8,6 +8,7 @@ import numpy as np
 
 from noisecurve import _core
 from noisecurve._block_pairs import BlockPairs, Transform
+from noisecurve._dct import frequency_order
 from noisecurve._types import Array, Mask
 from noisecurve.video.frames import Channel
 from noisecurve.video.matching import Matches
@@ -66,7 +67,7 @@ class Blocks:
 
     @property
     def high_count(self) -> int:
-        return int(np.count_nonzero(frequency_sums(self.transform.size) > self.threshold))
+        return int(np.count_nonzero(bands(self.transform.size, self.threshold)[1]))
 
     @property
     def low_count(self) -> int:
@@ -75,7 +76,7 @@ class Blocks:
     @property
     def overlap(self) -> float:
         """How many blocks share each pixel."""
-        return max(self.matches.size / self.matches.stride, 1) ** 2
+        return max(self.matches.search.size / self.matches.search.stride, 1) ** 2
 
 
 def measure_blocks(
@@ -85,13 +86,12 @@ def measure_blocks(
     transform: Transform,
     threshold: int,
     threads: int,
+    axis: Array | None = None,
 ) -> Blocks:
+    """`axis` has the figures of the luminance, if the channel is U or V."""
     pairs = matches.between(reference.pixels, moving.pixels)
     figures = _core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
-    levels, (low, high) = figures, figures[Figure.BANDS :]
-    if reference.luminance and moving.luminance:
-        axis = matches.between(reference.luminance.pixels, moving.luminance.pixels)
-        levels = levels_of(axis, transform, threads)
+    levels, (low, high) = figures if axis is None else axis, figures[Figure.BANDS :]
     intensity = levels[Figure.LEVEL]
     high_intensity = levels[Figure.FINE_LEVEL] if transform.align else intensity
     complete = matches.found & np.isfinite(low) & np.isfinite(intensity)
@@ -99,7 +99,7 @@ def measure_blocks(
     white = min(reference.plane.clip_high, moving.plane.clip_high)
     near_copy = copied
     if copied.any() and not reference.is_smooth:
-        near_copy = _widened(copied.reshape(matches.shape), -(-matches.size // matches.stride))
+        near_copy = _widened(copied.reshape(matches.shape), matches.search.clearance)
     usable = complete & ~near_copy.ravel() & (figures[Figure.BRIGHTEST] < white)
     black = max(reference.plane.clip_low, moving.plane.clip_low)
     above_black = usable & (figures[Figure.DARKEST] > black)
@@ -140,14 +140,8 @@ def levels_of(pairs: BlockPairs, transform: Transform, threads: int) -> Array:
 
 
 @functools.cache
-def frequency_sums(size: int) -> Array:
-    """i + j for each DCT coefficient."""
-    return np.add.outer(np.arange(size), np.arange(size))
-
-
-@functools.cache
 def bands(size: int, threshold: int) -> Array:
     """Weights that average the low frequencies, and the high ones."""
-    sums = frequency_sums(size)
+    sums = frequency_order(size)
     members = np.array([(sums > 0) & (sums <= threshold), sums > threshold], np.float32)
     return members / members.sum(axis=(1, 2), keepdims=True)

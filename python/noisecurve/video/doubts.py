@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.measurement import channel_list
+from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, channel_list
 from noisecurve.model.curve import Curve
 from noisecurve.video.fusion import disagreement
 from noisecurve.video.options import Options
@@ -15,7 +15,6 @@ from noisecurve.video.survey import BLANK, CUT, DUPLICATE, UNMEASURABLE, Survey
 
 _LISTED = 5
 _DISAGREEMENT = 2.0
-_FAINTEST_IN_STEPS = 0.5
 _SKIPPED = {
     CUT: "a scene cut, or motion too fast to follow",
     DUPLICATE: "a duplicate of the frame before",
@@ -107,7 +106,7 @@ def _channel_doubts(
         name
         for name, curve in curves.items()
         if middle(curve.variance[curve.usable])
-        < (_FAINTEST_IN_STEPS * survey.channels[name].plane.step) ** 2
+        < (FAINTEST_IN_STEPS * survey.channels[name].plane.step) ** 2
     ]:
         message = "the noise is below one quantisation step, so the estimate is mostly rounding"
         yield NoiseWarning("below-quantisation", f"{channel_list(faint)}: {message}")

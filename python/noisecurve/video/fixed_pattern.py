@@ -7,7 +7,7 @@ import numpy as np
 from noisecurve import _core
 from noisecurve._block_pairs import Transform
 from noisecurve.model.curve import TEXTURE, Curve, flagged
-from noisecurve.video.blocks import Figure, bands, measure_blocks
+from noisecurve.video.blocks import Blocks, Figure, bands
 from noisecurve.video.curves import high_curve
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.matching import Search
@@ -19,18 +19,20 @@ _SIZE = 8
 _TEXTURED = 1.5
 
 
-def spatial_and_temporal(pair: GroupPair, name: str, noise: Curve | None) -> list[Curve] | None:
-    """Both variances, at the high frequencies of the same flat blocks, which are not moved.
+def still_blocks(pair: GroupPair) -> dict[str, Blocks]:
+    """Each channel's blocks, neither moved nor aligned."""
+    matches = pair.match(Search(_SIZE, 1, 0, pair.stride_for(_SIZE)))
+    return pair.blocks(matches, _SIZE, _SIZE, align=False) if matches else {}
+
+
+def spatial_and_temporal(
+    pair: GroupPair, temporal: Blocks, noise: Curve | None
+) -> list[Curve] | None:
+    """Both variances, at the high frequencies of the flattest of the `still_blocks`.
 
     `noise` is the pixel variance, if that is more than the high frequencies show.
     """
-    matches = pair.match(Search(_SIZE, 1, 0, pair.stride_for(_SIZE)))
-    if matches is None:
-        return None
-    reference, moving = pair.reference.channels[name], pair.moving.channels[name]
-    transform = Transform(_SIZE, flicker=pair.gains.get(name, 0.0))
-    temporal = measure_blocks(reference, moving, matches, transform, _SIZE, pair.threads)
-    negated = temporal.pairs._replace(moving=-moving.pixels)
+    negated = temporal.pairs._replace(moving=-temporal.pairs.moving)
     sums = _core.difference_bands(negated, Transform(_SIZE), bands(_SIZE, _SIZE), pair.threads)
     low, high = (sums[Figure.BANDS :] + np.array([temporal.low, temporal.high])) / 2
     spatial = replace(temporal, low=low, high=high)

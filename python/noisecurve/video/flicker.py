@@ -24,7 +24,10 @@ class Flicker:
         """`moving` as bright as the reference."""
         if not self.gain and not self.offset:
             return moving
-        return (moving * (1 + self.gain / 2) + self.offset) / (1 - self.gain / 2)
+        result = moving + self.offset / (1 + self.gain / 2)
+        if self.gain:
+            result *= (1 + self.gain / 2) / (1 - self.gain / 2)
+        return result
 
 
 def fit_flicker(level: Array, change: Array) -> Flicker:

@@ -9,11 +9,11 @@ import numpy as np
 from noisecurve._block_pairs import ALIGN_MARGIN, Transform
 from noisecurve._types import Array
 from noisecurve.video import subpixel
-from noisecurve.video.blocks import Blocks, measure_blocks
+from noisecurve.video.blocks import Blocks, levels_of, measure_blocks
 from noisecurve.video.frames import Group
 from noisecurve.video.matching import Matches, Search, best_matches, steady_matches
 from noisecurve.video.motion import Motion
-from noisecurve.video.options import GRADIENT, Options
+from noisecurve.video.options import Options
 
 # Blocks overlap by up to half to reach the first number, and by three quarters to reach the second.
 _BLOCKS, _FEW_BLOCKS = 8000, 1000
@@ -53,18 +53,26 @@ class GroupPair:
         return Search(side, options.ring, reach, stride, self.motion.offset, border)
 
     def match(self, search: Search) -> Matches | None:
-        guides = self.reference.guide, self._moving_guide
-        if self.options.search is None:
-            return steady_matches(*guides, search, self.threads)[0]
-        return best_matches(*guides, search, self.threads)
+        method = steady_matches if self.options.search is None else best_matches
+        return method(self.reference.guide, self._moving_guide, search, self.threads)
 
     def blocks(
-        self, name: str, matches: Matches, size: int, threshold: int, align: bool = False
-    ) -> Blocks:
-        aligned = threshold if align or self.options.subpixel == GRADIENT else 0
-        transform = Transform(size, matches.size // size, self.gains.get(name, 0.0), aligned)
-        reference, moving = self.reference.channels[name], self.moving.channels[name]
-        return measure_blocks(reference, moving, matches, transform, threshold, self.threads)
+        self, matches: Matches, size: int, threshold: int, align: bool | None = None
+    ) -> dict[str, Blocks]:
+        """Of each channel. By default they are aligned if the options say so."""
+        aligned = threshold if (self.options.aligns if align is None else align) else 0
+        found, axis = {}, None
+        for name in self.names:
+            reference, moving = self.reference.channels[name], self.moving.channels[name]
+            flicker = self.gains.get(name, 0.0)
+            transform = Transform(size, matches.search.size // size, flicker, aligned)
+            if axis is None and reference.luminance and moving.luminance:
+                luminance = matches.between(reference.luminance.pixels, moving.luminance.pixels)
+                axis = levels_of(luminance, transform, self.threads)
+            found[name] = measure_blocks(
+                reference, moving, matches, transform, threshold, self.threads, axis
+            )
+        return found
 
     def refined(self, blocks: Blocks, chosen: Array) -> Blocks:
         guides = self.reference.guide, self._moving_phases

@@ -1,7 +1,7 @@
 """A grid of blocks matched between two blurred frames, around an expected offset."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from noisecurve._types import Array, Mask
 _LOG_COST_SPREAD = 0.5
 # So a ring that is this many times better than the common offset's is not better by chance.
 _CLEARLY_BETTER = 2.5
+# Up to this stride, integral images are quicker than summing each ring.
+_DENSE_STRIDE = 2
 
 
 @dataclass(frozen=True)
@@ -27,101 +29,96 @@ class Search:
     centre: tuple[int, int] = (0, 0)
     border: int = 0
 
+    def grid(self, frame: tuple[int, ...]) -> tuple[int, int]:
+        """The rows and columns of blocks whose candidates all lie in a frame of this shape."""
+        rows, cols = (
+            max((side - abs(centre) - 2 * self.margin - self.size) // self.stride + 1, 0)
+            for side, centre in zip(frame, self.centre, strict=True)
+        )
+        return rows, cols
+
+    @property
+    def margin(self) -> int:
+        return self.ring + self.reach + self.border
+
+    @property
+    def clearance(self) -> int:
+        """The fewest steps along the grid between blocks that do not overlap."""
+        return -(-self.size // self.stride)
+
 
 @dataclass(frozen=True)
 class Matches:
-    """(N, 2) positions and offsets of a grid of `shape`. A ring with gaps is not `found`."""
+    """(N, 2) positions and offsets of a grid of `shape`. A ring with gaps is not `found`.
+
+    `common` is the offset that blocks keep unless their own is clearly better.
+    """
 
     positions: Array
     offsets: Array
     found: Mask
     shape: tuple[int, int]
-    size: int
-    stride: int
+    search: Search
+    common: tuple[int, int] = (0, 0)
 
     def between(self, reference: Array, moving: Array) -> BlockPairs:
         return BlockPairs(reference, moving, self.positions, self.offsets)
 
-    def thinned(self, step: int) -> "Matches":
-        """Every `step`-th row and column."""
-        kept = np.arange(self.found.size).reshape(self.shape)[::step, ::step]
-        blocks = kept.ravel()
-        return Matches(
-            self.positions[blocks],
-            self.offsets[blocks],
-            self.found[blocks],
-            (kept.shape[0], kept.shape[1]),
-            self.size,
-            self.stride * step,
-        )
-
 
 def best_matches(reference: Array, moving: Array, search: Search, threads: int) -> Matches | None:
-    """Each block's best offset, as in the paper. None if no block fits."""
-    return _matched(reference, moving, search, threads)[0]
+    """Each block's best offset around no motion, as in the paper. None if no block fits."""
+    if not all(grid := search.grid(reference.shape)):
+        return None
+    positions = _positions(grid, search)
+    if search.stride > _DENSE_STRIDE:
+        offsets, (costs, _) = _searched(reference, moving, positions, search, threads)
+    else:
+        inside = tuple(slice(search.border, side - search.border) for side in reference.shape)
+        frames = Plane(reference[inside]), Plane(moving[inside])
+        offsets, costs = _core.ring_match(
+            *frames, search.size, search.ring, search.reach, search.stride, threads
+        )
+    return Matches(positions, offsets.reshape(-1, 2), np.isfinite(costs).ravel(), grid, search)
 
 
-def steady_matches(
-    reference: Array, moving: Array, search: Search, threads: int
-) -> tuple[Matches | None, tuple[int, int]]:
-    """Also gives the commonest offset, which a block keeps unless its own is clearly better.
+def steady_matches(reference: Array, moving: Array, search: Search, threads: int) -> Matches | None:
+    """The commonest offset, except where a block's own is clearly better.
 
     In flat areas the best offset is chance, and a fixed pattern would not cancel there.
     """
-    matches, costs = _matched(reference, moving, search, threads)
-    if matches is None or search.reach == 0 or not matches.found.any():
-        return matches, search.centre
-    pairs = matches.between(reference, moving)
-
-    def costs_at(offset: tuple[int, int]) -> Array:
-        offsets = np.full_like(pairs.offsets, offset)
-        moved = pairs._replace(offsets=offsets)
-        return _core.ring_costs(moved, search.size, search.ring, False, threads)
-
-    common = _commonest(matches.offsets[matches.found], search)
-    common_costs = costs_at(common)
-    if common != search.centre:
-        centre_costs = costs_at(search.centre)
-        if not _is_better(common_costs, centre_costs):
-            common, common_costs = search.centre, centre_costs
-    matches.offsets[common_costs <= _CLEARLY_BETTER * costs] = common
-    return matches, common
+    if not all(grid := search.grid(reference.shape)):
+        return None
+    positions = _positions(grid, search)
+    offsets, (costs, common_costs) = _searched(reference, moving, positions, search, threads)
+    found, common = np.isfinite(costs), search.centre
+    if found.any() and (commonest := _commonest(offsets, found, search)) != common:
+        there = replace(search, centre=commonest, reach=0)
+        its_costs = _searched(reference, moving, positions, there, threads)[1][1]
+        if _is_better(its_costs, common_costs):
+            common, common_costs = commonest, its_costs
+    offsets[common_costs <= _CLEARLY_BETTER * costs] = common
+    return Matches(positions, offsets, found, grid, search, common)
 
 
-def _matched(
-    reference: Array, moving: Array, search: Search, threads: int
-) -> tuple[Matches | None, Array]:
-    margin = search.ring + search.reach
-    corner = np.maximum(np.negative(search.centre), 0) + search.border
-    extent = np.array(reference.shape) - np.abs(search.centre) - 2 * search.border
-    if extent.min() < search.size + 2 * margin:
-        return None, np.empty(0)
-
-    def window(frame: Array, start: Array) -> Plane:
-        return Plane(frame[start[0] :, start[1] :][: extent[0], : extent[1]])
-
-    offsets, costs = _core.ring_match(
-        window(reference, corner),
-        window(moving, corner + search.centre),
-        search.size,
-        search.ring,
-        search.reach,
-        search.stride,
-        threads,
-    )
-    positions = grid_positions(costs.shape, corner + margin, search.stride).reshape(-1, 2)
-    if any(search.centre):
-        offsets += np.array(search.centre, np.int32)
-    shape, found = (costs.shape[0], costs.shape[1]), np.isfinite(costs).ravel()
-    matches = Matches(positions, offsets.reshape(-1, 2), found, shape, search.size, search.stride)
-    return matches, costs.ravel()
+def _positions(grid: tuple[int, int], search: Search) -> Array:
+    top, left = (search.margin + max(-centre, 0) for centre in search.centre)
+    return grid_positions(grid, (top, left), search.stride).reshape(-1, 2)
 
 
-def _commonest(offsets: Array, search: Search) -> tuple[int, int]:
-    side, (top, left) = 2 * search.reach + 1, np.subtract(search.centre, search.reach)
-    votes = np.bincount((offsets[:, 0] - top) * side + offsets[:, 1] - left)
+def _searched(
+    reference: Array, moving: Array, positions: Array, search: Search, threads: int
+) -> tuple[Array, Array]:
+    centres = np.empty_like(positions)
+    centres[:, 0], centres[:, 1] = search.centre
+    pairs = BlockPairs(reference, moving, positions, centres)
+    return _core.ring_search(pairs, search.size, search.ring, search.reach, False, threads)
+
+
+def _commonest(offsets: Array, found: Mask, search: Search) -> tuple[int, int]:
+    side, (top, left) = 2 * search.reach + 1, (at - search.reach for at in search.centre)
+    votes = np.bincount((offsets[:, 0] * side + offsets[:, 1] - (top * side + left))[found])
     row, col = divmod(int(votes.argmax()), side)
-    return int(top + row), int(left + col)
+    return top + row, left + col
 
 
 def _is_better(costs: Array, others: Array) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from noisecurve import _core
 from noisecurve._block_pairs import BlockPairs, Transform, grid_positions
+from noisecurve._dct import frequency_order
 from noisecurve._types import Array
-from noisecurve.video.blocks import Figure, frequency_sums, levels_of
+from noisecurve.video.blocks import Figure, levels_of
 from noisecurve.video.flicker import Flicker, fit_flicker
 from noisecurve.video.frames import Group
 from noisecurve.video.matching import Matches, Search, steady_matches
@@ -56,8 +57,9 @@ def find_motion(reference: Group, moving: Group, threads: int) -> Motion:
         search = Search(_SIZE, _RING, _FINER_REACH, stride, offset)
         if is_coarsest:
             search = replace(search, reach=min(_COARSEST_REACH, room))
-        matches, offset = steady_matches(first, second, search, threads)
+        matches = steady_matches(first, second, search, threads)
         if matches is not None and matches.found.any():
+            offset = matches.common
             if is_coarsest:
                 matched = _matched_share(first, second, matches, threads)
             distances = np.abs(matches.offsets[matches.found] - offset).max(axis=1)
@@ -71,7 +73,7 @@ def find_motion(reference: Group, moving: Group, threads: int) -> Motion:
 
 
 def _matched_share(reference: Array, moving: Array, matches: Matches, threads: int) -> float:
-    sums = frequency_sums(_SIZE)
+    sums = frequency_order(_SIZE)
     detail = (sums**2 * (sums <= _SIZE // 2 + 1))[None]
     difference, total = (
         _core.difference_bands(matches.between(reference, other), Transform(_SIZE), detail, threads)

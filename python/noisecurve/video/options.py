@@ -53,8 +53,12 @@ class Options:
         return self.preset == "paper"
 
     @property
+    def aligns(self) -> bool:
+        return self.subpixel == GRADIENT
+
+    @property
     def upsampling(self) -> int:
-        return 1 if self.subpixel == GRADIENT else int(self.subpixel)
+        return 1 if self.aligns else int(self.subpixel)
 
     def threshold_for(self, size: int) -> int:
         """The largest i + j of a low frequency."""

@@ -11,10 +11,12 @@ from noisecurve.estimators.screening import CLIP_MARGIN
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video import quantile, selection
+from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import correlated_curve, white_curve
-from noisecurve.video.fixed_pattern import spatial_and_temporal
+from noisecurve.video.fixed_pattern import spatial_and_temporal, still_blocks
 from noisecurve.video.frames import PreparedFrame
 from noisecurve.video.group_pair import GroupPair
+from noisecurve.video.matching import Search
 from noisecurve.video.motion import Motion, find_motion
 from noisecurve.video.options import MOST_SCALES, Options
 from noisecurve.video.planning import Plan, make_plan
@@ -64,14 +66,16 @@ def measure_pair(
             return None
         first = first or (motion, group.guide.shape)
         pair = GroupPair(group, other, motion, options, threads)
-        if pair.names and (plan := make_plan(pair)):
-            _measure_group(pair, plan, in_full, result)
+        if pair.names and (planned := make_plan(pair)):
+            _measure_group(pair, *planned, in_full, result)
     if len(result.plans) > 1:
         result.correlations = []
     return result
 
 
-def _measure_group(pair: GroupPair, plan: Plan, in_full: bool, result: PairNoise) -> None:
+def _measure_group(
+    pair: GroupPair, plan: Plan, blocks: dict[str, Blocks], in_full: bool, result: PairNoise
+) -> None:
     options = pair.options
     scales = options.scales or (MOST_SCALES if plan.correlated and not options.quantile else 1)
     result.plans.append(plan)
@@ -85,24 +89,25 @@ def _measure_group(pair: GroupPair, plan: Plan, in_full: bool, result: PairNoise
     if scales > 1:
         result.coloured.update(pair.names)
     if options.quantile is None:
-        _by_level(pair, plan, scales, in_full, result)
+        _by_level(pair, blocks, scales, in_full, result)
     else:
-        _by_quantile(pair, plan, scales, options.quantile, result)
+        _by_quantile(pair, plan.search, blocks, scales, options.quantile, result)
+    still = still_blocks(pair) if options.fixed_pattern else {}
     for name in pair.names:
         if (noise := result.curves.pop((name, NOISE), None)) is None:
             continue
-        _keep(pair, (name, NOISE), noise, result)
-        if options.fixed_pattern:
-            curves = spatial_and_temporal(pair, name, noise if scales > 1 else None)
+        _keep(pair, name, noise, result)
+        if name in still:
+            curves = spatial_and_temporal(pair, still[name], noise if scales > 1 else None)
             for kind, curve in zip((SPATIAL, TEMPORAL), curves or (), strict=False):
                 result.curves[name, kind] = curve
 
 
-def _by_level(pair: GroupPair, plan: Plan, scales: int, in_full: bool, result: PairNoise) -> None:
-    options, size, threads = pair.options, plan.matches.size, pair.threads
-    threshold, measured = options.threshold_for(size), {}
-    for name in pair.names:
-        blocks = pair.blocks(name, plan.matches, size, threshold)
+def _by_level(
+    pair: GroupPair, by_channel: dict[str, Blocks], scales: int, in_full: bool, result: PairNoise
+) -> None:
+    options, threads, measured = pair.options, pair.threads, {}
+    for name, blocks in by_channel.items():
         if (members := selection.partition(blocks, options.bins)) is None:
             continue
         if options.upsampling > 1:
@@ -120,23 +125,27 @@ def _by_level(pair: GroupPair, plan: Plan, scales: int, in_full: bool, result: P
         spectra, result.correlations = measure_spectra(pair, scales)
         result.spectra |= spectra
     elif in_full and len(measured) > 1:
-        result.correlations = [channel_correlation(measured, threshold, threads)]
+        result.correlations = [channel_correlation(measured, blocks.threshold, threads)]
 
 
-def _by_quantile(pair: GroupPair, plan: Plan, scales: int, share: float, result: PairNoise) -> None:
-    options, size = pair.options, plan.matches.size
+def _by_quantile(
+    pair: GroupPair,
+    search: Search,
+    by_channel: dict[str, Blocks],
+    scales: int,
+    share: float,
+    result: PairNoise,
+) -> None:
+    options, size = pair.options, search.size
     found: dict[str, list[tuple[Curve, Floats]]] = {name: [] for name in pair.names}
     for scale in range(scales):
-        matches = (
-            pair.match(pair.search(size, plan.matches.stride, 1 << scale))
-            if scale
-            else plan.matches
-        )
+        if scale:
+            if (matches := pair.match(pair.search(size, search.stride, 1 << scale))) is None:
+                break
+            by_channel = pair.blocks(matches, size, options.threshold_for(size))
         for name, finer in found.items():
-            if matches is None or len(finer) < scale:
-                continue
-            blocks = pair.blocks(name, matches, size, options.threshold_for(size))
-            if (members := selection.partition(blocks, options.bins)) is None:
+            blocks = by_channel[name]
+            if len(finer) < scale or (members := selection.partition(blocks, options.bins)) is None:
                 continue
             kept = wanted = share * quantile.PER_SCALE**scale
             if options.upsampling > 1:
@@ -158,13 +167,13 @@ def _by_quantile(pair: GroupPair, plan: Plan, scales: int, share: float, result:
             result.curves[name, scale] = curve
 
 
-def _keep(pair: GroupPair, series: Series, curve: Curve, result: PairNoise) -> None:
+def _keep(pair: GroupPair, name: str, curve: Curve, result: PairNoise) -> None:
     """Flags the bins near a clipping level, and drops a curve that holds no noise."""
     if not (curve.variance[curve.usable] > 0).any():
         return
-    channel = pair.reference.channels[series[0]]
+    channel = pair.reference.channels[name]
     widened = replace(curve, variance=curve.variance * (_TRUNCATION_MARGIN / CLIP_MARGIN) ** 2)
     widened, all_clipped = flag_clipped(widened, (channel.luminance or channel).plane)
-    result.curves[series] = replace(curve, reason=widened.reason)
+    result.curves[name, NOISE] = replace(curve, reason=widened.reason)
     if all_clipped:
         result.traits.add("mostly-clipped")

@@ -9,7 +9,7 @@ from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import flattest_and_residue, white_curve
 from noisecurve.video.flicker import fit_flicker
 from noisecurve.video.group_pair import GroupPair
-from noisecurve.video.matching import Matches, Search
+from noisecurve.video.matching import Search
 from noisecurve.video.robust import middle
 from noisecurve.video.selection import partition, quiet_at_low_frequencies
 
@@ -35,53 +35,58 @@ class Plan:
     """`flicker` is the change of light, relative to the light; `copied` a share of the blocks."""
 
     search: Search
-    matches: Matches
     correlated: bool
     flicker: float
     copied: float
 
 
-def make_plan(pair: GroupPair) -> Plan | None:
-    """None if the frames hold too few blocks. Also sets the pair's `gains`."""
+def make_plan(pair: GroupPair) -> tuple[Plan, dict[str, Blocks]] | None:
+    """The plan, and each channel's blocks by it. None if the frames hold too few blocks.
+
+    Also sets the pair's `gains`.
+    """
     options = pair.options
     size = options.block_size or (_SMALL_BLOCK if min(pair.shape) < _SMALL_FRAME else _BLOCK)
     search = pair.search(size, options.stride or pair.stride_for(size))
-    if (matches := pair.match(search)) is None:
+    count = math.prod(search.grid(pair.shape))
+    sample = pair.match(_sparser(search, max(math.isqrt(count // _ROUGH_BLOCKS), 1)))
+    if sample is None:
         return None
-    sample = matches.thinned(max(math.isqrt(matches.found.size // _ROUGH_BLOCKS), 1))
-    rough = {name: pair.blocks(name, sample, size, size, align=True) for name in pair.names}
+    rough = pair.blocks(sample, size, size, align=True)
     flicker = max(_note_flicker(pair, name, blocks) for name, blocks in rough.items())
     if any(pair.gains.values()):
-        rough = {name: pair.blocks(name, sample, size, size, align=True) for name in pair.names}
-    copied = _copied_share(rough[pair.names[0]], pair.reference.channels[pair.names[0]].plane.step)
+        rough = pair.blocks(sample, size, size, align=True)
+    first = pair.reference.channels[pair.names[0]].plane
     judged = [blocks for blocks in rough.values() if np.count_nonzero(blocks.usable) > 8]
-    from_mosaic = pair.reference.channels[pair.names[0]].plane.from_mosaic
-    correlated = not from_mosaic and any(map(_is_correlated, judged))
-    plan = Plan(search, matches, correlated, flicker, copied)
-    if options.quantile is not None or not judged:
-        return plan
-    if correlated and options.scales != 1:
-        # Its error comes from where the noise is measured, and more blocks do not lessen it.
-        return _sparser(plan) if not options.stride and matches.found.size > _PLENTY else plan
-    return _revised(pair, plan, _clean_share(judged[0], pair.threads))
+    correlated = not first.from_mosaic and any(map(_is_correlated, judged))
+    if options.quantile is None and judged:
+        if not correlated or options.scales == 1:
+            search = _revised(pair, search, count, _clean_share(judged[0], pair.threads))
+        elif options.stride is None and count > _PLENTY:
+            # Its error comes from where the noise is measured, and more blocks do not lessen it.
+            search = _sparser(search, 2)
+    plan = Plan(search, correlated, flicker, _copied_share(rough[first.name], first.step))
+    threshold = options.threshold_for(search.size)
+    if search == sample.search and threshold == size and options.aligns:
+        return plan, rough
+    matches = sample if search == sample.search else pair.match(search)
+    return (plan, pair.blocks(matches, search.size, threshold)) if matches else None
 
 
-def _revised(pair: GroupPair, plan: Plan, clean: float) -> Plan:
+def _revised(pair: GroupPair, search: Search, count: int, clean: float) -> Search:
     """Where most blocks are noise alone, overlapping them adds nothing. Where few are, the motion
     is uneven beside the noise, and smaller blocks follow it better."""
-    options, search = pair.options, plan.search
-    is_dense = 2 * search.stride <= search.size and plan.matches.found.size > _MANY_BLOCKS
+    options = pair.options
+    is_dense = 2 * search.stride <= search.size and count > _MANY_BLOCKS
     if clean > _MOSTLY_CLEAN and options.stride is None and is_dense:
-        return _sparser(plan)
+        return _sparser(search, 2)
     if clean < _FEW_CLEAN and options.block_size is None and search.size > _SMALL_BLOCK:
-        search = pair.search(_SMALL_BLOCK, options.stride or pair.stride_for(_SMALL_BLOCK))
-        return replace(plan, search=search, matches=pair.match(search) or plan.matches)
-    return plan
+        return pair.search(_SMALL_BLOCK, options.stride or pair.stride_for(_SMALL_BLOCK))
+    return search
 
 
-def _sparser(plan: Plan) -> Plan:
-    search = replace(plan.search, stride=2 * plan.search.stride)
-    return replace(plan, search=search, matches=plan.matches.thinned(2))
+def _sparser(search: Search, times: int) -> Search:
+    return replace(search, stride=times * search.stride)
 
 
 def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:

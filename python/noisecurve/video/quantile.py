@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve._types import Array, Floats
 from noisecurve.model.curve import Curve
-from noisecurve.video.blocks import Blocks, frequency_sums
+from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import independent_count
 from noisecurve.video.robust import MEDIAN_ERROR
 
@@ -34,7 +35,7 @@ def median_curve(
     spectra = _core.difference_spectra(
         blocks.pairs.take(chosen.ravel()), blocks.transform, count * np.arange(bins + 1), threads
     )
-    is_high = frequency_sums(blocks.transform.size) > blocks.threshold
+    is_high = frequency_order(blocks.transform.size) > blocks.threshold
     variance, counts = np.median(spectra[:, is_high], axis=1) / 2, np.full(bins, count)
     samples = blocks.high_count * independent_count(blocks, counts, round(count / quantile))
     intensity = blocks.intensity[chosen].mean(axis=1, dtype=np.float64)

@@ -98,7 +98,7 @@ def rough_energy(blocks: Blocks, members: Array, score: Array, energy: Array) ->
 def _surroundings(blocks: Blocks, values: Array, threads: int) -> Array:
     """The mean of the nearest usable blocks that do not overlap each, or failing those its own."""
     grid = np.where(blocks.usable, np.minimum(values, 1e30), np.nan).reshape(blocks.matches.shape)
-    distance = math.ceil(blocks.matches.size / blocks.matches.stride)
+    distance = blocks.matches.search.clearance
     if distance <= _FURTHEST_SURROUND:
         around = _core.surround_mean(grid, distance, threads).ravel()
     else:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve._types import Floats
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, Spectrum
-from noisecurve.video.blocks import Blocks, frequency_sums
+from noisecurve.video.blocks import Blocks
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.selection import Selection, partition, quiet_around
 
@@ -31,8 +32,8 @@ def measure_spectra(pair: GroupPair, scales: int) -> tuple[dict[str, list[Spectr
         if (matches := pair.match(pair.search(_SIZE, stride, 1 << scale))) is None:
             break
         measured = {}
-        for name, finer in spectra.items():
-            blocks = pair.blocks(name, matches, _SIZE, _SIZE)
+        for name, blocks in pair.blocks(matches, _SIZE, _SIZE).items():
+            finer = spectra[name]
             independent = np.count_nonzero(blocks.usable) / blocks.overlap
             members = partition(blocks, min(math.ceil(independent / _BLOCKS_PER_KNOT), _KNOTS))
             if len(finer) == scale and independent >= _FEWEST_BLOCKS and members is not None:
@@ -57,7 +58,7 @@ def channel_correlation(
     chosen = chosen[:: max(chosen.size * first.transform.size**2 // _CORRELATION_PIXELS, 1)]
     if chosen.size == 0:
         return np.where(np.eye(len(measured)), 1.0, np.nan)
-    sums = frequency_sums(first.transform.size)
+    sums = frequency_order(first.transform.size)
     rows = []
     for blocks, _ in measured.values():
         coefficients = _core.difference_dct(blocks.pairs.take(chosen), blocks.transform, threads)

@@ -40,7 +40,7 @@ def refined(
         np.copy, (blocks.pairs.offsets, blocks.low, blocks.high, blocks.change)
     )
     candidates = blocks.matches.between(*guides).take(chosen)
-    offsets[chosen] = _best_offsets(candidates, factor, blocks.matches.size, ring, threads)
+    offsets[chosen] = _best_offsets(candidates, factor, blocks.matches.search.size, ring, threads)
     pairs = blocks.pairs._replace(moving=phases(blocks.pairs.moving, factor), offsets=offsets)
     weights = bands(blocks.transform.size, blocks.threshold)
     figures = _core.difference_bands(pairs.take(chosen), blocks.transform, weights, threads)
@@ -58,7 +58,9 @@ def _best_offsets(pairs: BlockPairs, factor: int, size: int, ring: int, threads:
         phase = down % factor * factor + across % factor
         step = phase * len(pairs.reference) + down // factor, across // factor
         offsets = pairs.offsets + np.array(step, np.int32)
-        costs = _core.ring_costs(pairs._replace(offsets=offsets), size, ring, True, threads)
+        costs = _core.ring_search(pairs._replace(offsets=offsets), size, ring, 0, True, threads)[1][
+            0
+        ]
         better = costs < least
         best[better], least[better] = offsets[better], costs[better]
     return best

@@ -1,0 +1,124 @@
+#include "kernels/block_lanes.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "kernels/dct.hpp"
+
+namespace noisecurve {
+namespace {
+
+using namespace simd;
+
+constexpr int kFrequencies = 8;  // summed at once, to hide the latency of an addition
+
+// Four floats from each of corners[0], corners[4], ...
+inline Floats load_quads(const float* const* corners, Index at) {
+#if defined(__AVX512F__)
+  __m512 quads = _mm512_castps128_ps512(_mm_loadu_ps(corners[0] + at));
+  quads = _mm512_insertf32x4(quads, _mm_loadu_ps(corners[4] + at), 1);
+  quads = _mm512_insertf32x4(quads, _mm_loadu_ps(corners[8] + at), 2);
+  return _mm512_insertf32x4(quads, _mm_loadu_ps(corners[12] + at), 3);
+#elif defined(__AVX2__)
+  return _mm256_loadu2_m128(corners[4] + at, corners[0] + at);
+#else
+  return load(corners[0] + at);
+#endif
+}
+
+// Within each four lanes: lanes kFirst and kFirst + 2 of `a`, then the same of `b`.
+template <int kFirst, int... kLane>
+inline Floats alternate(Floats a, Floats b, std::integer_sequence<int, kLane...>) {
+  return __builtin_shufflevector(
+      a, b, (kLane / 4 * 4 + kLane % 2 * 2 + kFirst + kLane / 2 % 2 * kLanes)...);
+}
+
+template <int kFirst>
+inline Floats alternate(Floats a, Floats b) {
+  return alternate<kFirst>(a, b, std::make_integer_sequence<int, kLanes>());
+}
+
+// Even frequencies need only the sums of mirrored pixels, and odd ones their differences.
+inline Index folded_length(Index size) { return (size + 1) / 2; }
+
+// The even frequencies are a transform of 8 points.
+inline void dct_16(const Floats* line, const float* weights, Floats* out, Index step) {
+  Floats even[8], odd[8] = {};
+  for (int x = 0; x < 8; ++x) {
+    even[x] = 0.70710678119f * (line[x] + line[15 - x]);
+    const Floats difference = line[x] - line[15 - x];
+    for (int k = 0; k < 8; ++k)
+      odd[k] += weights[(k / 4 * 8 + x) * kFrequencies + k % 4 * 2 + 1] * difference;
+  }
+  dct<8>(even);
+  for (int k = 0; k < 8; ++k) out[2 * k * step] = even[k], out[(2 * k + 1) * step] = odd[k];
+}
+
+}  // namespace
+
+void gather(const Corners& corners, Index start, Index pitch, Index height, Index width,
+            Floats* out) {
+  const Corners from = corners;
+  for (Index y = 0; y < height; ++y, out += width) {
+    if (width < kGatherWidth) {
+      for (Index x = 0; x < width; ++x) {
+        for (int lane = 0; lane < kLanes; ++lane) out[x][lane] = from[lane][start + y * pitch + x];
+      }
+      continue;
+    }
+    for (Index next = 0; next < width; next += kGatherWidth) {
+      const Index x = std::min(next, width - kGatherWidth), at = start + y * pitch + x;
+      const Floats a = load_quads(&from[0], at), b = load_quads(&from[1], at);
+      const Floats c = load_quads(&from[2], at), d = load_quads(&from[3], at);
+      const Floats even_ab = alternate<0>(a, b), odd_ab = alternate<1>(a, b);
+      const Floats even_cd = alternate<0>(c, d), odd_cd = alternate<1>(c, d);
+      out[x] = alternate<0>(even_ab, even_cd);
+      out[x + 1] = alternate<0>(odd_ab, odd_cd);
+      out[x + 2] = alternate<1>(even_ab, even_cd);
+      out[x + 3] = alternate<1>(odd_ab, odd_cd);
+    }
+  }
+}
+
+LaneDct::LaneDct(int size) : size_(size), folded_(size + 1) {
+  const std::vector<float> basis = dct_basis(size);
+  for (int first = 0; first < size; first += kFrequencies) {
+    for (int x = 0; x < folded_length(size); ++x) {
+      // The middle of an odd line is its own mirror image.
+      const float share = 2 * x + 1 == size ? 0.5f : 1.0f;
+      for (int k = first; k < first + kFrequencies; ++k) {
+        weights_.push_back(k < size ? share * basis[k * size + x] : 0);
+      }
+    }
+  }
+}
+
+void LaneDct::operator()(const Floats* line, Floats* out, Index step) {
+  const Index size = size_;
+  const float* weights = weights_.data();
+  if (size == 16) return dct_16(line, weights, out, step);
+  if (size == 8) {
+    Floats values[8];
+    for (int x = 0; x < 8; ++x) values[x] = line[x];
+    dct<8>(values);
+    for (int k = 0; k < 8; ++k) out[k * step] = values[k];
+    return;
+  }
+  Floats* folded = folded_.data();
+  for (Index x = 0; x < folded_length(size); ++x) {
+    folded[2 * x] = line[x] + line[size - 1 - x];
+    folded[2 * x + 1] = line[x] - line[size - 1 - x];
+  }
+  for (Index first = 0; first < size; first += kFrequencies) {
+    Floats sums[kFrequencies] = {};
+    for (Index x = 0; x < folded_length(size); ++x, weights += kFrequencies) {
+      for (int k = 0; k < kFrequencies; ++k) sums[k] += weights[k] * folded[2 * x + k % 2];
+    }
+#pragma GCC unroll 8
+    for (int k = 0; k < kFrequencies; ++k) {
+      if (first + k < size) out[(first + k) * step] = sums[k];
+    }
+  }
+}
+
+}  // namespace noisecurve

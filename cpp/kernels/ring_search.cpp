@@ -1,0 +1,106 @@
+#include "kernels/ring_search.hpp"
+
+#include <cmath>
+
+#include "kernels/pair_lanes.hpp"
+
+namespace noisecurve {
+namespace {
+
+using namespace simd;
+
+constexpr int kGroup = 5;  // offsets summed at once, to hide the latency of an addition
+
+// The cost of every offset, summed one side of the ring at a time so as to stay in the cache.
+class RingCosts {
+ public:
+  RingCosts(Index size, Index ring, Index reach, bool absolute)
+      : size_(size),
+        ring_(ring),
+        reach_(reach),
+        span_(2 * reach + 1),
+        absolute_(absolute),
+        reference_((size + 2 * ring) * std::max(ring, kGatherWidth)),
+        moving_((size + 2 * (ring + reach)) * (std::max(ring, kGatherWidth) + 2 * reach)),
+        costs_(ceil_div(span_ * span_, kGroup) * kGroup) {}
+
+  void measure(const PairLanes& lanes) {
+    reference_corners_ = lanes.reference(0, 0), moving_corners_ = lanes.moving(0, 0);
+    std::fill(costs_.begin(), costs_.end(), Floats{});
+    for (const Index edge : {-ring_, size_}) {
+      add_side(lanes.pairs, edge, -ring_, ring_, size_ + 2 * ring_);
+      add_side(lanes.pairs, 0, edge, size_, ring_);
+    }
+  }
+
+  Floats at(Offset offset) const {
+    return costs_[(offset[0] + reach_) * span_ + offset[1] + reach_];
+  }
+
+ private:
+  void add_side(const BlockPairs& pairs, Index top, Index left, Index height, Index width) {
+    // A narrow side is gathered with some of the block.
+    const Index pitch = std::clamp(kGatherWidth, width, size_ + 2 * ring_);
+    const Index start = std::min(left, size_ + ring_ - pitch), wide = pitch + 2 * reach_;
+    const Index reference_pitch = pairs.reference.cols, moving_pitch = pairs.moving.cols;
+    gather(reference_corners_, top * reference_pitch + start, reference_pitch, height, pitch,
+           reference_.data());
+    gather(moving_corners_, (top - reach_) * moving_pitch + start - reach_, moving_pitch,
+           height + 2 * reach_, wide, moving_.data());
+    // The inner loop runs along the side.
+    const bool upright = height > width;
+    const Index lines = upright ? width : height, length = upright ? height : width;
+    const Index step = upright ? pitch : 1, moving_step = upright ? wide : 1;
+    const auto add = [&](auto error) {
+      for (Index first = 0, dy = 0, dx = 0; first < span_ * span_; first += kGroup) {
+        const Floats* moved[kGroup];
+        for (int k = 0; k < kGroup; ++k) {
+          moved[k] = &moving_[std::min(dy, span_ - 1) * wide + dx + left - start];
+          if (++dx == span_) ++dy, dx = 0;
+        }
+        Floats sums[kGroup] = {};
+        for (Index line = 0; line < lines; ++line) {
+          const Floats* pixels = &reference_[line * (upright ? 1 : pitch) + left - start];
+          for (Index n = 0, at = line * (upright ? 1 : wide); n < length; ++n, at += moving_step) {
+            for (int k = 0; k < kGroup; ++k) sums[k] += error(pixels[n * step] - moved[k][at]);
+          }
+        }
+        for (int k = 0; k < kGroup; ++k) costs_[first + k] += sums[k];
+      }
+    };
+    if (absolute_) return add([](Floats difference) { return abs(difference); });
+    add([](Floats difference) { return difference * difference; });
+  }
+
+  Index size_, ring_, reach_, span_;
+  bool absolute_;
+  Corners reference_corners_, moving_corners_;
+  Buffer<Floats> reference_, moving_, costs_;
+};
+
+}  // namespace
+
+void ring_search(const BlockPairs& pairs, int size, int ring, int reach, bool absolute, int threads,
+                 std::int32_t* offsets, float* costs) {
+  const std::vector<Offset> candidates = offsets_by_length(reach);
+  for_all_pairs(pairs, threads, [&] {
+    return [&, rings = RingCosts(size, ring, reach, absolute)](const PairLanes& lanes) mutable {
+      rings.measure(lanes);
+      Floats least = broadcast(INFINITY);
+      Ints choice{};
+      for (int index = 0; index < static_cast<int>(candidates.size()); ++index) {
+        const Floats cost = rings.at(candidates[index]);
+        choice = cost < least ? index - Ints{} : choice;
+        least = min(cost, least);
+      }
+      lanes.store(costs, least);
+      lanes.store(costs + pairs.count, rings.at({0, 0}));
+      for (Index lane = 0, at = 2 * lanes.first; lane < lanes.count(); ++lane) {
+        for (const int step : candidates[choice[lane]])
+          offsets[at] = pairs.offsets[at] + step, ++at;
+      }
+    };
+  });
+}
+
+}  // namespace noisecurve
