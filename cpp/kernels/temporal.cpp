@@ -1,5 +1,7 @@
 #include "kernels/temporal.hpp"
 
+#include <cmath>
+#include <cstring>
 #include "kernels/block_dct.hpp"
 #include "kernels/dct_block.hpp"
 #include "kernels/parallel.hpp"
@@ -46,6 +48,24 @@ void fold_runs(float* values, Index cols, int size, Fold fold) {
 
 }  // namespace
 
+void take_residual(const Plane& frame, float offset, float gain, int count, int threads,
+                   float* scene, float* out) {
+  constexpr Index kStripRows = 32;
+  const float frames = static_cast<float>(count), scale = std::sqrt((frames - 1) / frames);
+  const Index cols = frame.cols;
+  parallel_for(ceil_div(frame.rows, kStripRows), threads, [=, &frame](Index strip) {
+    for (Index y = strip * kStripRows; y < std::min((strip + 1) * kStripRows, frame.rows); ++y) {
+      float *left = out + y * cols, *mean = scene + y * cols;
+      frame.read_row(y, 0, cols, left);
+      for (Index x = 0; x < cols; ++x) {
+        const float before = mean[x], change = left[x] - before;
+        left[x] = scale * (change - (offset + gain * before));
+        mean[x] = before + change / frames;
+      }
+    }
+  });
+}
+
 void survey_residual(const Plane& residual, const Plane& scene, int size, Index stride, int threads,
                      float* out) {
   const Index rows = block_count(scene.rows, size, stride);
@@ -72,6 +92,16 @@ void survey_residual(const Plane& residual, const Plane& scene, int size, Index 
       }
     };
   });
+}
+
+void label_bins(const float* values, Index count, const float* edges, Index edge_count,
+                std::int32_t* out) {
+  for (Index at = 0; at < count; at += kLanes) {
+    const Floats value = load_first(values + at, count - at, 0);
+    Ints label{};
+    for (Index k = 0; k < edge_count; ++k) label = value >= edges[k] ? label + 1 : label;
+    std::memcpy(out + at, &label, std::min<Index>(count - at, kLanes) * sizeof(std::int32_t));
+  }
 }
 
 void binned_power(const Plane& plane, int size, Index stride, const std::int32_t* bins,

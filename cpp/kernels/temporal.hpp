@@ -1,5 +1,5 @@
-// Statistics of the blocks of a residual: what is left of a frame once the scene is taken away.
-// Blocks lie on a grid, `stride` apart.
+// For calibration: what is left of a frame once the scene is taken away, and statistics of blocks
+// that lie on a grid, `stride` apart.
 #pragma once
 
 #include <cstdint>
@@ -7,6 +7,11 @@
 #include "kernels/plane.hpp"
 
 namespace noisecurve {
+
+// `scene` is the mean of `count` - 1 frames, and becomes that of `count`. `out` is the frame less
+// the old mean and `offset + gain * scene`, scaled to hold the noise of one frame.
+void take_residual(const Plane& frame, float offset, float gain, int count, int threads,
+                   float* scene, float* out);
 
 // Means over a block, but for the lowest and highest. Slopes are the scene's, across and down.
 enum BlockFigure {
@@ -25,6 +30,10 @@ enum BlockFigure {
 // `out` is kBlockFigures x rows x columns of blocks. The planes have one shape.
 void survey_residual(const Plane& residual, const Plane& scene, int size, Index stride, int threads,
                      float* out);
+
+// How many of the `edges` each value has reached.
+void label_bins(const float* values, Index count, const float* edges, Index edge_count,
+                std::int32_t* out);
 
 // For each bin, the sum of its blocks' squared DCT coefficients: bin_count x size x size. `bins`
 // has one label for each block, or a negative one to leave it out.

@@ -1,11 +1,11 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.lib.stride_tricks import sliding_window_view
 
 from noisecurve import _core
 from noisecurve._plane import Plane
-from reference import blocks as reference
+from reference import blocks, temporal
 
 grids = {
     "size": st.sampled_from([4, 5, 8]),
@@ -14,15 +14,29 @@ grids = {
 }
 
 
+@pytest.mark.parametrize(("count", "shape"), [(2, (1, 1)), (5, (70, 37))])
+def test_take_residual_updates_the_mean(simd_level, rng, count, shape):
+    frames, valid = rng.integers(0, 999, (count, *shape), np.uint16), rng.random(shape) < 0.9
+    working = (frames - 100.0) / 2
+    working[-1, ~valid] = np.nan
+    scene = working[:-1].mean(axis=0).astype(np.float32)
+    residual = _core.take_residual(Plane(frames[-1], valid, 100, 0.5), scene, 3, 0.1, count, 2)
+    expected = temporal.take_residual(working, 3, 0.1)
+    np.testing.assert_allclose([residual, scene], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("count", "edges"), [(0, 3), (5, 0), (101, 7)])
+def test_label_bins_matches_numpy(simd_level, rng, count, edges):
+    values, edges = rng.integers(-2, 9, count).astype("f4"), np.arange(edges, dtype="f4")
+    expected = np.searchsorted(edges, values, "right")
+    np.testing.assert_array_equal(_core.label_bins(values, edges), expected)
+
+
 @settings(max_examples=12)
 @given(**grids)
 def test_survey_matches_numpy(simd_level, size, stride, shape):
     residual, scene = np.random.default_rng(0).normal(0, 3, (2, *shape)).astype(np.float32)
-    padded = np.pad(scene, 1, "symmetric")
-    across, down = padded[1:-1, 2:] - padded[1:-1, :-2], padded[2:, 1:-1] - padded[:-2, 1:-1]
-    summed = [scene, residual, residual**2, residual * across, residual * down, across**2, down**2]
-    blocks = sliding_window_view(np.array(summed), (size, size), (1, 2))[:, ::stride, ::stride]
-    expected = [*blocks.mean((3, 4)), blocks[0].min((2, 3)), blocks[0].max((2, 3))]
+    expected = temporal.survey_residual(residual, scene, size, stride)
     found = _core.survey_residual(Plane(residual), Plane(scene), size, stride, 2)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
@@ -32,7 +46,7 @@ def test_survey_matches_numpy(simd_level, size, stride, shape):
 def test_binned_power_matches_scipy_on_any_threads(simd_level, size, stride, shape):
     rng = np.random.default_rng(0)
     plane = rng.integers(0, 99, shape, np.uint8)
-    squares = reference.block_dct(plane, size, stride) ** 2
+    squares = blocks.block_dct(plane, size, stride) ** 2
     bins = rng.integers(-1, 3, squares.shape[:2], np.int32)
     found, again = (_core.binned_power(Plane(plane), size, stride, bins, 4, n) for n in (1, 3))
     expected = [squares[bins == label].sum(axis=0) for label in range(4)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecurve import _core
 from noisecurve._types import Array, Floats, Mask
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
@@ -27,7 +28,7 @@ class BinSums:
         self.power = np.zeros((self.size, size, size))
 
     def labels(self, intensity: Array) -> Array:
-        return np.searchsorted(self.edges, intensity, "right").astype(np.int32)
+        return _core.label_bins(intensity, self.edges)
 
     def add(self, labels: Array, intensity: Array, energy: Array, power: Floats) -> None:
         self.count += np.bincount(labels, minlength=self.size)

@@ -9,7 +9,7 @@ import numpy as np
 from noisecurve._types import Floats
 from noisecurve.calibration.bins import Bins, joined
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
+from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, Curve, flagged
 
@@ -42,8 +42,7 @@ class Level:
 
 def level_of(bins: Bins, plane: ScreenedPlane, path: str) -> Level:
     curve = bins.curve
-    room = np.minimum(curve.intensity - plane.clip_low, plane.clip_high - curve.intensity)
-    clipped = (room < CLIP_MARGIN * np.sqrt(curve.variance)) | (curve.variance <= 0)
+    clipped = plane.near_clipping(curve.intensity, curve.variance) | (curve.variance <= 0)
     bins = Bins(flagged(curve, clipped, CLIPPED), bins.power)
     return Level(
         bins.in_stored_units(plane.offset, plane.scale),

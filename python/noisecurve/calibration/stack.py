@@ -58,7 +58,7 @@ class Stack:
                 self._products[scale] += together @ together.T
 
     def correlations(self) -> list[Floats]:
-        """Between channels, at each scale that has any noise. None for a mosaic."""
+        """Between channels, at each scale that has any noise. A mosaic has none."""
         spreads = np.sqrt(np.einsum("sii->si", self._products))
         scales = int(np.cumprod(spreads.all(axis=1)).sum())
         return [self._products[s] / np.outer(spreads[s], spreads[s]) for s in range(scales)]
@@ -86,16 +86,8 @@ class ChannelStack:
         light = light_change(self._cells, cells)
         self._cells += (cells - self._cells) / count
 
-        residual = Plane(frame.values, frame.valid, plane.offset, plane.scale).read()
-        # In strips, so that the temporaries stay in cache.
-        rows = max((1 << 16) // plane.shape[1], 1)
-        for top in range(0, plane.shape[0], rows):
-            left, mean = residual[top : top + rows], scene[top : top + rows]
-            left -= mean
-            step = left / count
-            left -= light.offset + light.gain * mean if light.gain else light.offset
-            left *= math.sqrt((count - 1) / count)
-            mean += step
+        frame = Plane(frame.values, frame.valid, plane.offset, plane.scale)
+        residual = _core.take_residual(frame, scene, light.offset, light.gain, count, self._threads)
 
         self.moved = self.relit = False
         self.samples = []
@@ -130,9 +122,8 @@ class ChannelStack:
         sums = self._sums[scale]
         labels = sums.labels(intensity)
         # Something that moves can fill a sparse bin, so earlier frames have their say.
-        before = np.where(sums.count >= FEWEST_BLOCKS, sums.energy, np.inf) / np.maximum(
-            sums.count, 1
-        )
+        before = sums.energy / np.maximum(sums.count, 1)
+        before[sums.count < FEWEST_BLOCKS] = np.inf
         usual = np.minimum(typical(labels, energy, sums.size), 2 * before)
         usual = np.maximum(usual, self.plane.step**2)
         events = energy > (_EVENT * usual).astype(np.float32)[labels]
