@@ -1,7 +1,6 @@
 #include "kernels/block_lanes.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "kernels/dct.hpp"
 
@@ -24,18 +23,6 @@ inline Floats load_quads(const float* const* corners, Index at) {
 #else
   return load(corners[0] + at);
 #endif
-}
-
-// Within each four lanes: lanes kFirst and kFirst + 2 of `a`, then the same of `b`.
-template <int kFirst, int... kLane>
-inline Floats alternate(Floats a, Floats b, std::integer_sequence<int, kLane...>) {
-  return __builtin_shufflevector(
-      a, b, (kLane / 4 * 4 + kLane % 2 * 2 + kFirst + kLane / 2 % 2 * kLanes)...);
-}
-
-template <int kFirst>
-inline Floats alternate(Floats a, Floats b) {
-  return alternate<kFirst>(a, b, std::make_integer_sequence<int, kLanes>());
 }
 
 // Even frequencies need only the sums of mirrored pixels, and odd ones their differences.
@@ -70,12 +57,12 @@ void gather(const Corners& corners, Index start, Index pitch, Index height, Inde
       const Index x = std::min(next, width - kGatherWidth), at = start + y * pitch + x;
       const Floats a = load_quads(&from[0], at), b = load_quads(&from[1], at);
       const Floats c = load_quads(&from[2], at), d = load_quads(&from[3], at);
-      const Floats even_ab = alternate<0>(a, b), odd_ab = alternate<1>(a, b);
-      const Floats even_cd = alternate<0>(c, d), odd_cd = alternate<1>(c, d);
-      out[x] = alternate<0>(even_ab, even_cd);
-      out[x + 1] = alternate<0>(odd_ab, odd_cd);
-      out[x + 2] = alternate<1>(even_ab, even_cd);
-      out[x + 3] = alternate<1>(odd_ab, odd_cd);
+      const Floats first_ac = zip<0>(a, c), last_ac = zip<1>(a, c);
+      const Floats first_bd = zip<0>(b, d), last_bd = zip<1>(b, d);
+      out[x] = zip<0>(first_ac, first_bd);
+      out[x + 1] = zip<1>(first_ac, first_bd);
+      out[x + 2] = zip<0>(last_ac, last_bd);
+      out[x + 3] = zip<1>(last_ac, last_bd);
     }
   }
 }

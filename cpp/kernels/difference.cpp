@@ -432,8 +432,7 @@ void difference_spectra(const BlockPairs& pairs, const DifferenceOptions& option
       std::fill_n(total, area, 0.0);
       for (Index first = bounds[bin]; first < bounds[bin + 1]; first += kLanes) {
         const PairLanes lanes{pairs, first, bounds[bin + 1]};
-        Ints used;
-        for (int lane = 0; lane < kLanes; ++lane) used[lane] = -(lane < lanes.count());
+        const Ints used = lane_numbers() < static_cast<int>(lanes.count());
         transformer.transform(lanes, [&](Index at, Floats, Floats energy) {
           total[at] += sum(used ? energy : Floats{});
         });

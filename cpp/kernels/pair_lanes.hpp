@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cstring>
 
 #include "kernels/block_lanes.hpp"
 #include "kernels/block_pairs.hpp"
@@ -31,7 +30,7 @@ struct PairLanes {
 
   // To an array that has a value for every pair.
   void store(float* out, simd::Floats values) const {
-    std::memcpy(out + first, &values, count() * sizeof(float));
+    simd::store_first(out + first, values, count());
   }
 
  private:

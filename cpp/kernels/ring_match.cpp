@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "kernels/parallel.hpp"
@@ -34,6 +35,31 @@ inline Doubles widen(HalfFloats value) {
   return __builtin_convertvector(value, Doubles);
 #endif
 }
+
+// The sum of all values so far, a vector at a time: over the last 2 lanes, then 4, and so on.
+class RunningSum {
+ public:
+  Doubles operator()(Doubles values) { return total_ += over_last<kWidth>(values); }
+
+ private:
+  template <int kCount>
+  Doubles over_last(Doubles values) {
+    if constexpr (kCount == 1) {
+      return values;
+    } else {
+      const Doubles half = over_last<kCount / 2>(values);
+      const Doubles before = std::exchange(before_[kCount / 4], half);
+      return half + delayed<kCount / 2>(before, half, std::make_integer_sequence<int, kWidth>());
+    }
+  }
+
+  template <int kDelay, int... kLane>
+  static Doubles delayed(Doubles before, Doubles now, std::integer_sequence<int, kLane...>) {
+    return __builtin_shufflevector(before, now, (kWidth - kDelay + kLane)...);
+  }
+
+  Doubles total_{}, before_[3] = {};
+};
 
 // A tile of one frame. NaN would spread through an integral, so it is zeroed and counted apart.
 class Tile {
@@ -114,8 +140,7 @@ class TileMatcher {
         lead_(round_up_to_lanes(outer_)),
         outer_sums_(lead_ + width_),
         inner_sums_(lead_ + width_),
-        steps_(kLanes + width_),
-        sums_(width_ + kWidth),
+        barred_(width_),
         best_(grid.tile_rows * width_),
         choice_(best_.size()) {
     for (Index row = 0; row < grid.tile_rows; ++row) {
@@ -131,22 +156,23 @@ class TileMatcher {
     reference_.read(reference, top + reach, left + reach, height, width);
     moving_.read(moving, top, left, height + 2 * reach, width + 2 * reach);
     std::fill(best_.begin(), best_.end(), INFINITY);
+    std::fill(barred_.begin(), barred_.end(), 0);
     std::fill(choice_.begin(), choice_.end(), 0);
     for (std::size_t index = 0; index < offsets.size(); ++index) {
       const Index dy = offsets[index][0] + reach, dx = offsets[index][1] + reach;
       integrate_columns(dy, dx, height, width);
       for (Index row = 0; row < rows; ++row) {
-        sum_rings(row * search_.stride, width);
-        if (reference_.has_gaps() || moving_.has_gaps())
-          rule_out(row * search_.stride, dy, dx, cols);
-        keep_best(row, cols, static_cast<double>(index));
+        const Index y = row * search_.stride;
+        if (reference_.has_gaps() || moving_.has_gaps()) bar_spoilt_rings(y, dy, dx, cols);
+        keep_best(y, width, static_cast<double>(index), &best_[row * width_],
+                  &choice_[row * width_]);
       }
     }
   }
 
-  double cost(Index row, Index col) const { return std::max(best_[row * width_ + col], 0.0); }
+  double cost(Index row, Index col) const { return std::max(best_[place(row, col)], 0.0); }
   std::size_t choice(Index row, Index col) const {
-    return static_cast<std::size_t>(choice_[row * width_ + col]);
+    return static_cast<std::size_t>(choice_[place(row, col)]);
   }
 
  private:
@@ -173,52 +199,37 @@ class TileMatcher {
     }
   }
 
-  // sums_[x] becomes the cost of the ring whose top is row y and whose last column is x.
-  void sum_rings(Index y, Index width) {
+  // Tries a candidate for the rings whose top is row y. Each is known by its last column.
+  void keep_best(Index y, Index width, double candidate, double* best, double* choice) {
     const auto [top, inner_top, inner_bottom, bottom] = edges();
     const Index pitch = width_, outer_side = outer_, ring = search_.ring;
-    const double* rows = &integral_[y * pitch];
-    double *outer = &outer_sums_[lead_], *inner = &inner_sums_[lead_], *steps = &steps_[kLanes];
-    double* sums = sums_.data();
+    const double *rows = &integral_[y * pitch], *barred = barred_.data();
+    double *outer = &outer_sums_[lead_], *inner = &inner_sums_[lead_];
     const auto get = [](const double* source) { return load<Doubles>(source); };
     for (Index x = 0; x < width; x += kWidth) {
       store(outer + x, get(rows + bottom * pitch + x) - get(rows + top * pitch + x));
       store(inner + x, get(rows + inner_bottom * pitch + x) - get(rows + inner_top * pitch + x));
     }
+    RunningSum running;
     for (Index x = 0; x < width; x += kWidth) {
-      store(steps + x, get(outer + x) - get(outer + x - outer_side) -
-                           (get(inner + x - ring) - get(inner + x - outer_side + ring)));
-    }
-    // A running sum that advances a whole vector at a time, and so needs no shuffle.
-    Doubles running{};
-    for (Index x = 0; x < width; x += kWidth) {
-      Doubles advance = get(steps + x);
-      for (int back = 1; back < kWidth; ++back) advance += get(steps + x - back);
-      store(sums + x, running += advance);
+      const Doubles step = get(outer + x) - get(outer + x - outer_side) -
+                           (get(inner + x - ring) - get(inner + x - outer_side + ring));
+      const Doubles cost = running(step) + get(barred + x), least = get(best + x);
+      store(choice + x, cost < least ? candidate - Doubles{} : get(choice + x));
+      store(best + x, cost < least ? cost : least);
     }
   }
 
-  void rule_out(Index y, Index dy, Index dx, Index cols) {
+  void bar_spoilt_rings(Index y, Index dy, Index dx, Index cols) {
     for (Index x = 0; x < cols * search_.stride; x += search_.stride) {
-      if (reference_.spoils(y, x, search_.size, search_.ring) ||
-          moving_.spoils(y + dy, x + dx, search_.size, search_.ring)) {
-        sums_[x + outer_ - 1] = INFINITY;
-      }
+      const bool spoilt = reference_.spoils(y, x, search_.size, search_.ring) ||
+                          moving_.spoils(y + dy, x + dx, search_.size, search_.ring);
+      barred_[x + outer_ - 1] = spoilt ? INFINITY : 0;
     }
   }
 
-  void keep_best(Index row, Index cols, double candidate) {
-    double *best = &best_[row * width_], *choice = &choice_[row * width_];
-    const double* sums = &sums_[outer_ - 1];
-    if (const Index stride = search_.stride; stride > 1) {
-      for (Index col = 0; col < cols; ++col) sums_[col] = sums[col * stride];
-      sums = sums_.data();
-    }
-    for (Index col = 0; col < cols; col += kWidth) {
-      const auto cost = load<Doubles>(sums + col), least = load<Doubles>(best + col);
-      store(choice + col, cost < least ? candidate - Doubles{} : load<Doubles>(choice + col));
-      store(best + col, cost < least ? cost : least);
-    }
+  Index place(Index row, Index col) const {
+    return row * width_ + col * search_.stride + outer_ - 1;
   }
 
   RingSearch search_;
@@ -227,7 +238,9 @@ class TileMatcher {
   std::vector<char> needed_;  // the rows of the integral that some ring's edge lies on
   Buffer<double> integral_;
   Index lead_;  // zeros before a row of column sums, for the rings that start left of the tile
-  Buffer<double> outer_sums_, inner_sums_, steps_, sums_, best_, choice_;
+  Buffer<double> outer_sums_, inner_sums_;
+  Buffer<double> barred_;  // infinite at the rings of a row that are no candidates
+  Buffer<double> best_, choice_;
 };
 
 }  // namespace
