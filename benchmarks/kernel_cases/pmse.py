@@ -72,7 +72,7 @@ def _smoothest_case(plane: np.ndarray) -> KernelCase:
     low = (order > 0) & (order < 9)
     return KernelCase(
         "smoothest_blocks 8",
-        lambda threads: _core.smoothest_blocks(Plane(plane), 8, 9, edges, _SHARE, 32, threads),
+        lambda threads: _core.smoothest_blocks(Plane(plane), 8, edges, _SHARE, 32, threads),
         flops=(9 * _BUTTERFLIES[8] + 2 * low.sum()) * plane.size,
         traffic=16 * plane.size,
         baseline=lambda: (reference.block_dct(plane[:57], 8)[..., low] ** 2).sum(axis=-1),

@@ -2,17 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
 
 #include "bindings/blocks.hpp"
-#include "kernels/low_energy.hpp"
+#include "kernels/smoothest.hpp"
 
 namespace noisecurve::bindings {
 namespace {
 
 PmseSearch checked_search(int size, int inner, int outer) {
   require(size <= 32, "the block size must be at most 32");
-  require(inner >= 1 && inner <= outer && outer <= 64, "the radii must ascend, from 1 to 64");
+  require(inner >= 1 && inner <= outer && outer <= kLargestRadius,
+          "the radii must ascend, from 1 to 64");
   return {size, inner, outer};
 }
 
@@ -65,7 +65,7 @@ py::tuple lowest_in_bins(const Plane& plane, int size, const std::vector<float>&
           std::min(totals[bin], std::max<Index>(least, std::llround(share * totals[bin])));
     }
     LowestScores lowest(quotas);
-    score(labels, grid[0] * grid[1], lowest);
+    score(labels, lowest);
     kept = lowest.result();
   }
   Array<std::int64_t> blocks(kept.size()), bins(kept.size());
@@ -82,19 +82,16 @@ py::tuple best_matched(const Plane& plane, int size, int inner, int outer,
                        const std::vector<float>& edges, double share, Index least, int threads) {
   const PmseSearch search = checked_search(size, inner, outer);
   return lowest_in_bins(plane, size, edges, share, least, threads,
-                        [&](const Label* labels, Index, LowestScores& lowest) {
+                        [&](const Label* labels, LowestScores& lowest) {
                           best_matches(plane, search, labels, threads, lowest);
                         });
 }
 
-py::tuple smoothest(const Plane& plane, int size, int cutoff, const std::vector<float>& edges,
-                    double share, Index least, int threads) {
-  require(cutoff >= 2, "the cutoff must be at least 2");
+py::tuple smoothest(const Plane& plane, int size, const std::vector<float>& edges, double share,
+                    Index least, int threads) {
   return lowest_in_bins(plane, size, edges, share, least, threads,
-                        [&](const Label* labels, Index count, LowestScores& lowest) {
-                          const std::unique_ptr<float[]> energies(new float[count]);
-                          low_energy(plane, size, cutoff, threads, energies.get());
-                          offer_all(energies.get(), labels, count, threads, lowest);
+                        [&](const Label* labels, LowestScores& lowest) {
+                          smoothest_blocks(plane, size, labels, threads, lowest);
                         });
 }
 
@@ -105,8 +102,8 @@ const Topic topic([](py::module_& module) {
   module.def("block_means", &means, "plane"_a, "size"_a, "stride"_a, "threads"_a);
   module.def("best_matched_blocks", &best_matched, "plane"_a, "size"_a, "inner"_a, "outer"_a,
              "edges"_a, "share"_a, "least"_a, "threads"_a);
-  module.def("smoothest_blocks", &smoothest, "plane"_a, "size"_a, "cutoff"_a, "edges"_a, "share"_a,
-             "least"_a, "threads"_a);
+  module.def("smoothest_blocks", &smoothest, "plane"_a, "size"_a, "edges"_a, "share"_a, "least"_a,
+             "threads"_a);
 });
 
 }  // namespace

@@ -211,16 +211,4 @@ std::vector<ScoredBlock> LowestScores::result() {
   return all;
 }
 
-void offer_all(const float* scores, const Label* labels, Index count, int threads,
-               LowestScores& lowest) {
-  constexpr Index kBatch = 1 << 14;
-  parallel_for(ceil_div(count, kBatch), threads, [&](Index batch) {
-    for (Index k = batch * kBatch, end = std::min(count, k + kBatch); k < end; ++k) {
-      if (scores[k] <= lowest.ceiling(labels[k])) {
-        lowest.offer(labels[k], {static_cast<std::uint32_t>(k), scores[k]});
-      }
-    }
-  });
-}
-
 }  // namespace noisecurve

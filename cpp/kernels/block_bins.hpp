@@ -54,8 +54,4 @@ class LowestScores {
   std::vector<std::atomic<float>> ceilings_;
 };
 
-// Offers every block that has a score.
-void offer_all(const float* scores, const Label* labels, Index count, int threads,
-               LowestScores& lowest);
-
 }  // namespace noisecurve

@@ -1,6 +1,6 @@
 #include "kernels/block_dct.hpp"
 
-#include "kernels/dct_block.hpp"
+#include "kernels/block_transform.hpp"
 #include "kernels/parallel.hpp"
 #include "simd/buffer.hpp"
 

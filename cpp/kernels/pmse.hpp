@@ -9,6 +9,8 @@
 
 namespace noisecurve {
 
+inline constexpr int kLargestRadius = 64;
+
 // A block's candidates lie from `inner` to `outer` pixels away, both across and down.
 struct PmseSearch {
   int size, inner, outer;

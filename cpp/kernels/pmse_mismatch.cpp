@@ -1,6 +1,6 @@
 // Finds the matches of a few blocks again, to see how far each differs from its own.
 #include "kernels/block_tile.hpp"
-#include "kernels/dct_block.hpp"
+#include "kernels/block_transform.hpp"
 #include "kernels/parallel.hpp"
 #include "kernels/pmse.hpp"
 #include "simd/buffer.hpp"
@@ -27,7 +27,8 @@ class MatchFinder {
   float mismatch(Index row, Index col, float distance) {
     const auto [size, inner, outer] = search_;
     const Index above = std::min<Index>(row, outer);
-    read_padded_tile(plane_, row - above, col - outer, above + size + outer, side_, pixels_.data());
+    read_padded_tile(plane_, row - above, col - outer, above + size + outer, side_, pixels_.data(),
+                     side_);
     const float *block = &pixels_[above * side_ + outer], *match = nullptr;
     const Floats limit = broadcast(kSlack * distance / weights_.back());
     float nearest = INFINITY;

@@ -3,7 +3,7 @@
 
 #include "kernels/block_dct.hpp"
 #include "kernels/block_tile.hpp"
-#include "kernels/dct_sliding.hpp"
+#include "kernels/block_transform.hpp"
 #include "kernels/parallel.hpp"
 #include "kernels/pmse.hpp"
 
@@ -75,7 +75,7 @@ class FullSearch {
   // Less a level from among them, so that the DC coefficients of a bright area stay precise.
   void read_pixels(Index top, Index left) {
     read_padded_tile(plane_, top, left - margin_, pixels_.size() / pixel_pitch_, pixel_pitch_,
-                     pixels_.data());
+                     pixels_.data(), pixel_pitch_);
     float level = INFINITY;
     for (std::size_t k = 0; k < pixels_.size(); k += 37) {
       if (std::abs(pixels_[k]) < std::abs(level)) level = pixels_[k];

@@ -63,7 +63,7 @@ def best_matched_blocks(
     threads: int,
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
 def smoothest_blocks(
-    plane: Plane, size: int, cutoff: int, edges: list[float], share: float, least: int, threads: int
+    plane: Plane, size: int, edges: list[float], share: float, least: int, threads: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
 
 # Calibration

@@ -86,6 +86,24 @@ def test_early_rejection_loses_no_match(simd_level, size, shape, radii, share, s
         np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.parametrize("size", [4, 8])
+@pytest.mark.parametrize("unit", [1e-6, 1e3])
+def test_early_rejection_serves_bins_of_very_unequal_noise(simd_level, rng, size, unit):
+    level = np.repeat([1.0, 1e2, 1e4, 1e6], 40)
+    plane = (unit * rng.normal(level, level / 100, (30, 160))).astype(np.float32)
+    edges = [10 * unit, 1e3 * unit, 1e5 * unit]
+    # Keeping every block leaves the ceilings infinite, so nothing is rejected.
+    (blocks, bins, _, _), (all_blocks, all_bins, scores, _) = (
+        _core.best_matched_blocks(Plane(plane), size, 4, 14, edges, share, 5, 2)
+        for share in (0.01, 1.0)
+    )
+    for label in range(4):
+        found, members = blocks[bins == label], all_bins == label
+        best = all_blocks[members][np.argsort(scores[members], kind="stable")[: found.size]]
+        assert found.size >= 5
+        np.testing.assert_array_equal(found, np.sort(best))
+
+
 @pytest.mark.parametrize(("size", "inner", "outer"), [(4, 4, 14), (8, 2, 9), (3, 1, 1)])
 def test_mismatch_is_that_of_the_nearest_block(simd_level, rng, size, inner, outer):
     plane = rng.normal(0, 3, (30, 34)).astype(np.float32)
@@ -109,7 +127,7 @@ def test_smoothest_blocks_have_the_least_low_frequency_energy(simd_level, size, 
     coefficients = reference.block_dct(plane, size)
     order = np.add.outer(range(size), range(size))
     energy = (coefficients[..., (order > 0) & (order <= size)] ** 2).sum(axis=-1)
-    found = _core.smoothest_blocks(Plane(plane), size, size + 1, edges, 0.02, 5, 2)
+    found = _core.smoothest_blocks(Plane(plane), size, edges, 0.02, 5, 2)
     assert_lowest_in_bins(found, plane, size, energy, edges, 0.02)
     means = _core.block_means(Plane(plane), size, 3, 2)
     np.testing.assert_allclose(means, coefficients[::3, ::3, 0, 0] / size, rtol=1e-6)

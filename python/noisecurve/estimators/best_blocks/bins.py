@@ -4,6 +4,7 @@ measured on."""
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,11 +56,11 @@ class KeptBlocks:
         deviations = _core.binned_mad(table, self.bins, self.count.size, threads)[1]
         return deviations.reshape(-1, *self.coefficients.shape[1:])
 
+    @cached_property
     def mean_square(self) -> Floats:
         """(bins, size, size): the mean square of each frequency."""
-        starts = np.cumsum(self.count) - self.count
-        squares = np.square(self.coefficients, dtype=np.float64)
-        return np.add.reduceat(squares, starts) / self.count[:, None, None]
+        parts = np.split(self.coefficients, np.cumsum(self.count)[:-1])
+        return np.array([np.square(part, dtype=np.float64).mean(axis=0) for part in parts])
 
 
 def checked_binning(bin_size: int, quantile: float) -> tuple[int, float]:

@@ -61,19 +61,17 @@ def _measure_plane(
     low, high = (order > 0) & (order <= size), order > size
 
     def variances(kept: KeptBlocks) -> Floats:
-        return np.median(kept.mean_square()[:, high], axis=1)
+        return np.median(kept.mean_square[:, high], axis=1)
 
     kept = keep_blocks(
         plane,
         size,
         bin_size,
-        lambda edges: _core.smoothest_blocks(
-            plane, size, size + 1, edges, quantile, FEWEST_KEPT, threads
-        ),
+        lambda edges: _core.smoothest_blocks(plane, size, edges, quantile, FEWEST_KEPT, threads),
         variances,
         threads,
     )
-    squares, variance = kept.mean_square(), variances(kept)
+    squares, variance = kept.mean_square, variances(kept)
     error = np.sqrt(2 * _MEDIAN_COST / (high.sum() * kept.places))
     shrunk = np.array([_lowest_mean(int(low.sum()), share) for share in kept.count / kept.total])
     with np.errstate(divide="ignore", invalid="ignore"):

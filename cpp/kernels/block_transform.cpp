@@ -1,4 +1,4 @@
-#include "kernels/dct_block.hpp"
+#include "kernels/block_transform.hpp"
 
 #include <Eigen/Core>
 

@@ -1,4 +1,4 @@
-// The 2-D DCT of one block at a time, wherever it lies. For kernels/*.cpp only.
+// The 2-D DCT of blocks: one at a time, or a whole row. For kernels/*.cpp only.
 #pragma once
 
 #include <type_traits>
@@ -24,8 +24,8 @@ struct BlockRow<8> {
   using Type = float __attribute__((vector_size(32)));
 };
 
-// Each row of the block is one vector. Columns go through the butterflies and rows through the
-// basis, which costs no more than transposing would.
+// One block, wherever it lies. Each of its rows is one vector. Columns go through the butterflies
+// and rows through the basis, which costs no more than transposing would.
 template <int kSize>
 class BlockTransform {
  public:
@@ -91,6 +91,62 @@ class BlockTransform<kAnySize> {
   int size_;
   std::vector<float> basis_, transposed_;
   simd::Buffer<float> block_, half_;
+};
+
+// Every block along a row, one in each lane. Holds scratch memory too.
+template <int kSize>
+class SlidingTransform {
+ public:
+  // `most_blocks` is the longest row that will be asked for.
+  SlidingTransform(int size, Index most_blocks)
+      : size_(size),
+        pitch_(pixels_read(size, most_blocks)),
+        basis_(dct_basis(size)),
+        columns_(size * pitch_) {}
+
+  // How many pixels of each row must be readable.
+  static Index pixels_read(int size, Index blocks) {
+    return simd::round_up_to_lanes(simd::round_up_to_lanes(blocks) + size - 1);
+  }
+
+  // Transforms the columns, which neighbouring blocks share.
+  void start_row(const float* pixels, Index stride, Index blocks) {
+    for (Index x = 0, end = pixels_read(size_, blocks); x < end; x += simd::kLanes) {
+      line(pixels + x, stride,
+           [&](int i, simd::Floats value) { simd::store(&columns_[i * pitch_ + x], value); });
+    }
+  }
+
+  // Calls take(j, coefficients) for vertical frequency `i` of the blocks from `x` on.
+  template <typename Take>
+  [[gnu::always_inline]] void frequencies(Index x, int i, Take take) const {
+    line(&columns_[i * pitch_ + x], 1, take);
+  }
+
+ private:
+  template <typename Take>
+  [[gnu::always_inline]] void line(const float* values, Index step, Take take) const {
+    if constexpr (kSize == kAnySize) {
+      for (int k = 0; k < size_; ++k) {
+        simd::Floats total{};
+        for (int n = 0; n < size_; ++n) {
+          total += basis_[k * size_ + n] * simd::load(values + n * step);
+        }
+        take(k, total);
+      }
+    } else {
+      simd::Floats points[kSize];
+      for (int n = 0; n < kSize; ++n) points[n] = simd::load(values + n * step);
+      dct<kSize>(points);
+#pragma GCC unroll 8
+      for (int k = 0; k < kSize; ++k) take(k, points[k]);
+    }
+  }
+
+  int size_;
+  Index pitch_;
+  std::vector<float> basis_;
+  simd::Buffer<float> columns_;
 };
 
 // Calls `run` with the size as a compile-time constant: 4, 8 or kAnySize.
