@@ -17,6 +17,14 @@ Array<float> bands_of(const Plane& plane, int stride, int threads) {
       [&](float* out) { block_bands(plane, stride, threads, out); });
 }
 
+Array<float> sparse_bands_of(const Plane& plane, Index row_step, Index col_step) {
+  require(plane.rows >= 8 && plane.cols >= 8, "the plane is smaller than a block");
+  require(row_step > 0 && col_step > 0, "steps must be positive");
+  return computed<float>(
+      {kBandCount, blocks_along(plane.rows, row_step) * blocks_along(plane.cols, col_step)},
+      [&](float* out) { sparse_bands(plane, row_step, col_step, out); });
+}
+
 void check_distance(int distance) {
   require(distance >= 1 && distance <= 8, "distance must be from 1 to 8");
 }
@@ -47,18 +55,13 @@ Array<float> half_of(const Plane& plane, int threads) {
 }
 
 Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& score,
-                             const Array<float>& edges, const Array<float>& reference, int tiles,
-                             const std::vector<std::pair<double, double>>& choices, bool settle,
-                             double least_count) {
+                             const std::vector<float>& edges, const std::vector<float>& reference,
+                             int tiles, const std::vector<std::pair<double, double>>& choices,
+                             bool settle, double least_count) {
   require(score.ndim() == 2 && bands.ndim() == 3 && bands.shape(0) == kBandCount &&
               bands.shape(1) == score.shape(0) && bands.shape(2) == score.shape(1),
           "bands and score must be maps of the same blocks");
-  QuietRule rule{{edges.data(), edges.data() + edges.size()},
-                 {reference.data(), reference.data() + reference.size()},
-                 tiles,
-                 {},
-                 settle,
-                 least_count};
+  QuietRule rule{edges, reference, tiles, {}, settle, least_count};
   for (const auto& [ratio, least_share] : choices) {
     require(ratio > 0 && std::isfinite(ratio) && least_share >= 0,
             "a ratio must be positive, and a least share not negative");
@@ -83,6 +86,7 @@ Array<double> quiet_means_of(const Array<float>& bands, const Array<float>& scor
 
 const Topic topic([](py::module_& module) {
   module.def("block_bands", &bands_of, "plane"_a, "stride"_a, "threads"_a);
+  module.def("sparse_bands", &sparse_bands_of, "plane"_a, "row_step"_a, "col_step"_a);
   module.def("surround_mean", &surround_of, "map"_a, "distance"_a, "threads"_a);
   module.def("white_score", &score_of, "bands"_a, "distance"_a, "own_weight"_a, "threads"_a);
   module.def("halve", &half_of, "plane"_a, "threads"_a);

@@ -146,6 +146,19 @@ void block_bands(const Plane& plane, int stride, int threads, float* out) {
   if (stride == 8) parallel_workers(tiles, threads, [&] { return TileWorker<8>(plane, out); });
 }
 
+void sparse_bands(const Plane& plane, Index row_step, Index col_step, float* out) {
+  const Index across = blocks_along(plane.cols, col_step);
+  const Index count = blocks_along(plane.rows, row_step) * across;
+  Buffer<float> side_by_side(64 * count);
+  for (Index k = 0; k < count; ++k) {
+    plane.read_tile(k / across * row_step, k % across * col_step, 8, 8, &side_by_side[8 * k],
+                    8 * count);
+  }
+  const Index size = sizeof(float);
+  const char* data = reinterpret_cast<const char*>(side_by_side.data());
+  block_bands({data, PixelType::kFloat32, 8, 8 * count, 8 * count * size, size}, 8, 1, out);
+}
+
 void surround_mean(const float* map, Index rows, Index cols, int distance, int threads,
                    float* out) {
   around_each(

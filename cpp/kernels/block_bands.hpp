@@ -9,10 +9,13 @@ namespace noisecurve {
 // coefficients (i, j) with i + j in 2..6, 7..9 and 10..14. Plain gradients, i + j = 1, are in none.
 enum Band { kMean, kLow, kMid, kHigh, kBandCount };
 
-constexpr Index blocks_along(Index pixels, int stride) { return (pixels - 8) / stride + 1; }
+constexpr Index blocks_along(Index pixels, Index stride) { return (pixels - 8) / stride + 1; }
 
 // `stride` is 2, 4 or 8. `out` holds kBandCount maps, one after another.
 void block_bands(const Plane& plane, int stride, int threads, float* out);
+
+// The same for a few blocks, any distance apart.
+void sparse_bands(const Plane& plane, Index row_step, Index col_step, float* out);
 
 // The mean of the eight values `distance` rows or columns away, of those that exist and are not
 // NaN. Where there are none, NaN.

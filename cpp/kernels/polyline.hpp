@@ -45,6 +45,11 @@ class Polyline {
            simd::look_up(slopes_.data(), pieces_, place.piece) * place.beyond_knot;
   }
 
+  // Level beyond the knots.
+  simd::Floats held(simd::Floats x) const {
+    return at(locate(simd::min(simd::max(x, simd::broadcast(first())), simd::broadcast(last_))));
+  }
+
  private:
   int pieces_;
   float last_;

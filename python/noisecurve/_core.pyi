@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +8,18 @@ from noisecurve._block_pairs import BlockPairs, Transform
 from noisecurve._plane import Plane
 
 # Planes and threads
+_Knots: TypeAlias = Sequence[tuple[Sequence[float], Sequence[float]]]
+
+class _Blocks(Protocol):
+    @property
+    def plane(self) -> Plane: ...
+    @property
+    def bands(self) -> NDArray[np.float32]: ...
+    @property
+    def stride(self) -> int: ...
+    @property
+    def overlap(self) -> float: ...
+
 def default_threads() -> int: ...
 def read_tile(plane: Plane, row: int, col: int, height: int, width: int) -> NDArray[np.float32]: ...
 
@@ -14,6 +27,10 @@ def read_tile(plane: Plane, row: int, col: int, height: int, width: int) -> NDAr
 def screen(
     plane: Plane, square: int, run: int, step: float, defect: float, threads: int
 ) -> tuple[NDArray[np.bool_], int, int, int]: ...
+def lattice_step(ordered: NDArray[np.float32]) -> float: ...
+def pile_levels(ordered: NDArray[np.float32]) -> tuple[float, float]: ...
+def recurrence(rows: NDArray[np.generic], lag: int) -> float: ...
+def sparse_bands(plane: Plane, row_step: int, col_step: int) -> NDArray[np.float32]: ...
 def block_bands(plane: Plane, stride: int, threads: int) -> NDArray[np.float32]: ...
 def surround_mean(map: NDArray[np.float32], distance: int, threads: int) -> NDArray[np.float32]: ...
 def white_score(
@@ -23,13 +40,32 @@ def halve(plane: Plane, threads: int) -> NDArray[np.float32]: ...
 def quiet_means(
     bands: NDArray[np.float32],
     score: NDArray[np.float32],
-    edges: NDArray[np.float64],
-    reference: NDArray[np.float64],
+    edges: Sequence[float],
+    reference: Sequence[float],
     tiles: int,
     choices: Sequence[tuple[float, float]],
     settle: bool,
     least_count: float,
 ) -> NDArray[np.float64]: ...
+def place_dcts(plane: Plane, stride: int, places: NDArray[np.integer]) -> NDArray[np.float32]: ...
+def joint_score(
+    blocks: Sequence[_Blocks], low_bands: _Knots, threads: int
+) -> NDArray[np.float32]: ...
+def bin_spectra(
+    blocks: Sequence[_Blocks],
+    score: NDArray[np.float32],
+    edges: Sequence[Sequence[float]],
+    threads: int,
+) -> list[NDArray[np.float64]]: ...
+def pooled_spectrum(
+    blocks: Sequence[_Blocks],
+    low_bands: _Knots,
+    own: NDArray[np.float32],
+    score: NDArray[np.float32],
+    independent: float,
+    may_be_even: bool,
+    threads: int,
+) -> tuple[NDArray[np.float64], bool] | None: ...
 
 # Block DCT, PMSE and MAD
 def block_dct(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...

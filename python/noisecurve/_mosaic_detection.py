@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from noisecurve import _core
 from noisecurve._types import Array, Floats
 from noisecurve.errors import NoiseWarning
 
@@ -55,10 +56,7 @@ def _may_repeat(pixels: Array) -> bool:
     """A quick look that clears most images: whether rises and falls recur after every period."""
     # An odd step meets every row of a pattern.
     rows = pixels[:: len(pixels) // 24 | 1]
-    rises, falls = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1]
-    signs, lag = rises.view(np.int8) - falls.view(np.int8), _SIDE // 2
-    products = signs[:, lag:] * signs[:, :-lag]
-    return bool(products.sum() > _LEAST_RECURRENCE * np.count_nonzero(products))
+    return _core.recurrence(rows, _SIDE // 2) > _LEAST_RECURRENCE
 
 
 def _bayer_phases(tiles: Floats) -> str:

@@ -1,6 +1,8 @@
 """One channel as the kernels take it."""
 
 import math
+import sys
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +13,8 @@ from noisecurve._types import Array, Mask
 from noisecurve.errors import InputError
 
 _KERNEL_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "float32", "float64"))
-_SAMPLE_SIDE = 48
+# Ever larger samples: the pixels along each side, and the distinct values that are enough.
+_SAMPLES = (12, 64), (48, 2), (sys.maxsize, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,10 @@ class Plane:
     def shape(self) -> tuple[int, int]:
         return self.values.shape[0], self.values.shape[1]
 
+    def part(self, where: tuple[slice, slice]) -> "Plane":
+        valid = None if self.valid is None else self.valid[where]
+        return Plane(self.values[where], valid, self.offset, self.scale)
+
     def read(self) -> NDArray[np.float32]:
         """A copy of the whole plane as the kernels see it."""
         return _core.read_tile(self, 0, 0, *self.shape)
@@ -45,6 +52,11 @@ def real_array(source: ArrayLike, name: str = "the image") -> Array:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype.name} values")
     return array
+
+
+def is_masked(source: object) -> bool:
+    # Asking numpy.ma would import it, which costs more than a small estimate.
+    return isinstance(source, np.ndarray) and hasattr(source, "mask")
 
 
 def kernel_values(array: Array) -> Array:
@@ -62,7 +74,7 @@ def stored_plane(source: ArrayLike, name: str = "the plane") -> Plane:
     array = real_array(source, name)
     if array.ndim != 2:
         raise InputError(f"{name} must have two dimensions, not shape {array.shape}")
-    valid = ~np.ma.getmaskarray(source) if np.ma.isMaskedArray(source) else None
+    valid = ~np.ma.getmaskarray(np.asanyarray(source)) if is_masked(source) else None
     return Plane(kernel_values(array), valid)
 
 
@@ -71,15 +83,15 @@ def working_plane(values: Array, valid: Mask | None = None) -> Plane:
     values = kernel_values(values)
     if values.dtype.kind == "u":
         return Plane(values, valid)
-    grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in values.shape)
-    sample = _finite_sorted(values[grid], None if valid is None else valid[grid])
-    if sample.size == 0 or sample[0] == sample[-1]:
-        sample = _finite_sorted(values, valid)
-    if sample.size == 0:
+    for side, enough in _SAMPLES:
+        grid = tuple(slice(None, None, max(1, length // side)) for length in values.shape)
+        # Padding counts once among the distinct values, so it cannot set the units.
+        distinct = _distinct(values[grid] if valid is None else values[grid][valid[grid]])
+        if distinct.size >= enough:
+            break
+    if distinct.size == 0:
         return Plane(values, valid)
-    # Padding counts once among the distinct values, so it cannot set the units.
-    distinct = sample[np.append(True, sample[1:] != sample[:-1])]
-    low, middle, high = (float(distinct[distinct.size * quarter // 4]) for quarter in (1, 2, 3))
+    low, middle, high = (distinct.item(distinct.size * quarter // 4) for quarter in (1, 2, 3))
     spread = min(high - low, 1e300)
     offset = middle if abs(middle) > 16 * spread else 0.0
     # A power of two scales without rounding; the limit keeps it within the plane's own type.
@@ -88,6 +100,9 @@ def working_plane(values: Array, valid: Mask | None = None) -> Plane:
     return Plane(values, valid, offset, math.ldexp(1.0, exponent))
 
 
-def _finite_sorted(values: Array, valid: Mask | None) -> Array:
-    keep = np.isfinite(values)
-    return np.sort(values[keep if valid is None else keep & valid])
+def _distinct(values: Array) -> Array:
+    """The finite ones, in order."""
+    ordered = np.sort(values, axis=None)
+    ordered = ordered[: bisect_left(ordered, math.inf)]
+    ordered = ordered[bisect_right(ordered, -math.inf) :]
+    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))

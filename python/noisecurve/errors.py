@@ -42,6 +42,10 @@ def emit(doubts: Iterable[NoiseWarning]) -> None:
         warnings.warn(doubt, stacklevel=depth)
 
 
+def no_noise(channel: str, cause: str) -> InsufficientDataError:
+    return InsufficientDataError(f"there is no noise to measure: channel {channel} {cause}")
+
+
 def missing_extra(extra: str, purpose: str) -> ImportError:
     return ImportError(f'{purpose} needs the "{extra}" extra: pip install "noisecurve[{extra}]"')
 

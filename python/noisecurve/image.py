@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve import _checks, _mosaic
-from noisecurve._plane import Plane, real_array, working_plane
+from noisecurve._plane import Plane, is_masked, real_array, working_plane
 from noisecurve._types import Array, ChannelKey, Mask
 from noisecurve.errors import InputError, NoiseWarning
 
@@ -85,7 +85,7 @@ def from_array(source: ArrayLike, *, channel_axis: int | None = None, alpha: boo
     """Wraps an array without copying it. Masked arrays keep their mask."""
     pixels = real_array(source)
     axis = _channel_axis(pixels.shape, channel_axis)
-    valid = ~np.ma.getmaskarray(np.asanyarray(source)) if _is_masked(source) else None
+    valid = ~np.ma.getmaskarray(np.asanyarray(source)) if is_masked(source) else None
     if axis is not None:
         pixels = np.moveaxis(pixels, axis, -1)
         valid = None if valid is None else np.moveaxis(valid, axis, -1)
@@ -160,11 +160,6 @@ def override(
             if white <= black:
                 raise InputError(f"white_level ({white:g}) must be above black_level ({black:g})")
     return image
-
-
-def _is_masked(source: object) -> bool:
-    # Asking numpy.ma would import it, which costs more than a small estimate.
-    return isinstance(source, np.ndarray) and hasattr(source, "mask")
 
 
 def _channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int | None:

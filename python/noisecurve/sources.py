@@ -39,9 +39,9 @@ def images(
     for page in _pages(source, channel_axis, alpha, {"threads": threads, **(headerless or {})}):
         found = True
         image = override(page, cfa=cfa, mask=mask, black_level=black_level, white_level=white_level)
-        if image.cfa is None and image.pixels.ndim == 2:
-            doubts = (*image.warnings, *mosaic_doubts(image.pixels))
-            image = replace(image, warnings=tuple(dict.fromkeys(doubts)))
+        is_grey = image.cfa is None and image.pixels.ndim == 2
+        if is_grey and (doubts := mosaic_doubts(image.pixels)):
+            image = replace(image, warnings=tuple(dict.fromkeys((*image.warnings, *doubts))))
         yield image
     if not found:
         raise InputError("there are no images in the source")
@@ -63,7 +63,7 @@ def is_path(source: object) -> bool:
 def _is_collection(source: object) -> bool:
     if isinstance(source, list | tuple):
         return not _holds_numbers(source)
-    if isinstance(source, bytes | bytearray | memoryview | Mapping):
+    if isinstance(source, np.ndarray | bytes | bytearray | memoryview | Mapping):
         return False
     return isinstance(source, Iterable) and not any(hasattr(source, name) for name in _ARRAY_LIKE)
 

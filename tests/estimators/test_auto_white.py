@@ -86,13 +86,14 @@ def test_the_worth_of_overlapping_blocks_is_as_measured(rng, stride):
     from noisecurve import _core
     from noisecurve._plane import Plane
 
-    bands = _core.block_bands(Plane(rng.normal(size=(1500, 1500))), stride, 1)
+    plane = Plane(rng.normal(size=(1500, 1500)))
+    bands = _core.block_bands(plane, stride, 1)
     variance = 1.45 * bands[blocks.HIGH] - 0.45 * bands[blocks.MID]
     side = 96 // stride
     count = len(variance) // side
     tiles = variance[: count * side, : count * side].reshape(count, side, count, side)
     overlap = tiles.mean(axis=(1, 3)).var() * side**2 / variance.var()
-    assert blocks.Blocks(bands, stride).overlap == pytest.approx(overlap, rel=0.25)
+    assert blocks.Blocks(plane, bands, stride).overlap == pytest.approx(overlap, rel=0.25)
 
 
 def test_the_correlation_between_channels_is_measured(scene, rng):

@@ -82,3 +82,11 @@ def test_arguments_out_of_range_are_refused():
         _core.quiet_means(bands, bands[0, 1:], edges, edges + 1, 0, [(1, 0)], False, 1)
     with pytest.raises(ValueError, match="positive"):
         _core.quiet_means(bands, bands[0], edges, edges, 0, [(1, 0)], False, 1)
+
+
+@given(st.integers(8, 40), st.integers(8, 90), st.integers(1, 30), st.integers(1, 30), seeds)
+def test_sparse_bands_are_some_of_all(simd_level, rows, cols, row_step, col_step, seed):
+    plane = holed((rows, cols), seed)
+    expected = reference.block_bands(plane, 1)[:, ::row_step, ::col_step].reshape(4, -1)
+    found = _core.sparse_bands(Plane(plane), row_step, col_step)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)

@@ -5,8 +5,11 @@ line and a bent curve, the simplest that explains the readings is taken.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisecurve._types import Floats
 
@@ -18,6 +21,7 @@ _TAIL_ABOVE, _TAIL_BELOW = 2.0, 12.0  # degrees of freedom of Student's t
 _MOST_ANCHORS = 20
 _KNOTS, _ROUNDS = 6, 12
 _BEND_ERROR = 0.25  # the relative change of slope expected from knot to knot
+_FLOOR, _FAR = 0.25, 1e6
 
 
 @dataclass(frozen=True)
@@ -32,37 +36,45 @@ class Readings:
 
 @dataclass(frozen=True)
 class Envelope:
-    """Piecewise linear through its knots, and never under a share of the lowest."""
+    """Piecewise linear through its knots, and straight beyond them down to a share of the last."""
 
     shape: str
     intensity: Floats
     variance: Floats
 
-    def __call__(self, intensity: Floats) -> Floats:
-        knots, values = self.intensity, self.variance
-        inside = np.interp(intensity, knots, values)
-        if self.shape == CONSTANT:
-            return inside
-        slopes = (values[[1, -1]] - values[[0, -2]]) / (knots[[1, -1]] - knots[[0, -2]])
-        beyond = slopes[0] * np.minimum(intensity - knots[0], 0)
-        beyond += slopes[1] * np.maximum(intensity - knots[-1], 0)
-        return np.maximum(inside + beyond, inside / 4)
+    def __call__(self, intensity: ArrayLike) -> Floats:
+        return np.interp(np.asarray(intensity), *self._extended)
+
+    @cached_property
+    def _extended(self) -> Floats:
+        """With a knot beyond each end: where the curve levels off, or else far away."""
+        knots = list(zip(self.intensity.tolist(), self.variance.tolist(), strict=True))
+        if self.shape != CONSTANT:
+            knots = [_beyond(knots[1], knots[0]), *knots, _beyond(knots[-2], knots[-1])]
+        return np.array(knots).T.copy()
+
+
+def _beyond(inner: tuple[float, float], end: tuple[float, float]) -> tuple[float, float]:
+    run, rise = end[0] - inner[0], end[1] - inner[1]
+    steps = min((_FLOOR - 1) * end[1] / rise, _FAR) if rise < 0 else _FAR
+    return end[0] + steps * run, end[1] + steps * rise
 
 
 def lower_envelope(readings: Readings, *, expect_slope: bool) -> Envelope:
     at, variance = readings.intensity, readings.variance
-    ends = at[[0, -1]]
+    ends = at.take((0, -1))
     losses = _loss(readings, variance[:, None])
-    best = Envelope(CONSTANT, ends, np.full(2, variance[losses.argmin()]))
-    least = losses.min()
+    index = int(losses.argmin())
+    best = Envelope(CONSTANT, ends, variance.take((index, index)))
+    least = losses[index]
     slope_cost = 0.0 if expect_slope else _SLOPE_COST
     if at.size < 2 or least <= slope_cost:
         return best
 
     lines = _lines(readings)
     losses = _loss(readings, lines) + slope_cost
-    if losses.size and losses.min() < least:
-        best, least = Envelope(LINE, ends, lines[losses.argmin()][[0, -1]]), losses.min()
+    if losses.size and losses[index := int(losses.argmin())] < least:
+        best, least = Envelope(LINE, ends, lines[index].take((0, -1))), losses[index]
     # A sensor's response is linear unless the evidence is overwhelming.
     bend_cost = slope_cost + _BEND_COST * (2 if expect_slope else 1)
     if at.size >= 3 and least > bend_cost:
@@ -99,9 +111,11 @@ def _bent(readings: Readings) -> Envelope:
 def _lines(readings: Readings) -> Floats:
     """Lines through pairs of readings, those that stay positive, each at every intensity."""
     at, variance = readings.intensity, readings.variance
-    groups = np.array_split(np.arange(at.size), min(at.size, _MOST_ANCHORS))
-    anchors = np.array([group[readings.above[group].argmin()] for group in groups])
-    first, second = anchors[np.array(np.nonzero(anchors[:, None] < anchors))]
+    count, errors = min(at.size, _MOST_ANCHORS), readings.above.tolist()
+    size, larger = divmod(at.size, count)
+    starts = (group * size + min(group, larger) for group in range(count + 1))
+    anchors = [min(range(*ends), key=errors.__getitem__) for ends in pairwise(starts)]
+    first, second = np.array(list(combinations(anchors, 2))).T
     slopes = (variance[second] - variance[first]) / (at[second] - at[first])
     lines = variance[first, None] + slopes[:, None] * (at - at[first, None])
     return lines[(lines[:, 0] > 0) & (lines[:, -1] > 0)]
@@ -110,8 +124,9 @@ def _lines(readings: Readings) -> Floats:
 def _misses(readings: Readings, fitted: Floats) -> tuple[Floats, Floats, Floats]:
     """Each reading's miss in units of its error, that error, and the weight of its tail."""
     ratio = np.log(readings.variance / fitted)
-    error = np.where(ratio > 0, readings.above, readings.below)
-    return ratio / error, error, np.where(ratio > 0, _TAIL_ABOVE, _TAIL_BELOW)
+    is_above = ratio > 0
+    error = np.where(is_above, readings.above, readings.below)
+    return ratio / error, error, np.where(is_above, _TAIL_ABOVE, _TAIL_BELOW)
 
 
 def _loss(readings: Readings, fitted: Floats) -> Floats:

@@ -1,17 +1,18 @@
 """What a method hands back, and the checks that every method's result goes through."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from noisecurve._types import Floats
-from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.errors import NoiseWarning, no_noise
 from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.image import Image
 from noisecurve.model.channel import ChannelNoise, Spectrum
-from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged
+from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged, rescaled
 from noisecurve.model.noise_model import NoiseModel
 
 # Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
@@ -45,7 +46,7 @@ def to_model(
     troubled: dict[str, list[str]] = {code: [] for code in _MESSAGES}
     for index, (measured, plane) in enumerate(zip(measurement.noise, planes, strict=True)):
         curve, all_clipped = flag_clipped(measured.curve, plane)
-        typical = np.sort(curve.variance[curve.usable])[np.count_nonzero(curve.usable) // 2]
+        typical = sorted(variances := curve.variance[curve.usable].tolist())[len(variances) // 2]
         for code, applies in (
             ("mostly-clipped", all_clipped or plane.clipped_share > _MOST_CLIPPED),
             ("below-quantisation", typical < (FAINTEST_IN_STEPS * plane.step) ** 2),
@@ -54,16 +55,17 @@ def to_model(
         ):
             if applies:
                 troubled[code].append(plane.name)
-        channel = replace(
-            measured,
-            curve=curve,
-            spectra=tuple(_within(spectrum, curve) for spectrum in measured.spectra),
+        units = 1 / plane.scale, plane.offset
+        channel = ChannelNoise(
+            measured.name,
+            rescaled(curve, *units),
+            tuple(_within(spectrum, curve).rescaled(*units) for spectrum in measured.spectra),
             black_level=image.black_level[index] if image.black_level else None,
             white_level=image.white_level[index] if image.white_level else None,
             quantiles=plane.quantiles / plane.scale + plane.offset,
             defect_rate=plane.defect_rate,
         )
-        noise.append(channel.rescaled(1 / plane.scale, plane.offset))
+        noise.append(channel)
     doubts = [
         NoiseWarning(code, _MESSAGES[code].format(channel_list(names)))
         for code, names in troubled.items()
@@ -98,26 +100,29 @@ def flag_clipped(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
     If all were, the least clipped stay usable, for the caller to warn of.
     """
     curve = flagged(curve, curve.variance <= 0, OUTLIER)
-    if not curve.usable.any():
-        raise InsufficientDataError(
-            f"no noise could be measured in channel {plane.name}: it is too small, clipped, or "
-            "free of noise"
-        )
-    room = np.minimum(curve.intensity - plane.clip_low, plane.clip_high - curve.intensity)
-    if np.isfinite(room).all():
-        margin = room / np.sqrt(np.where(curve.usable, curve.variance, np.inf))
-        best = margin[curve.usable].max()
-        limit = CLIP_MARGIN if best >= CLIP_MARGIN else best - 0.1 * abs(best)
-        near = curve.usable & (margin < limit)
-        # Among many clipped bins, one that reads low by chance seems to have room.
-        few_left = curve.count[near].sum() > _MOST_CLIPPED_BLOCKS * curve.count[curve.usable].sum()
-        return flagged(curve, margin < limit, CLIPPED), bool(best < CLIP_MARGIN or few_left)
-    return curve, False
+    if not np.count_nonzero(curve.usable):
+        raise no_noise(plane.name, "is too small, clipped, or free of noise")
+    low, high = plane.clip_low, plane.clip_high
+    if math.isinf(low) and math.isinf(high):
+        return curve, False
+    columns = curve.intensity, curve.variance, curve.count, curve.usable
+    # Each bin's distance from clipping, in its own deviations.
+    bins = [
+        (min(at - low, high - at) / math.sqrt(variance), count) if usable else (-math.inf, 0)
+        for at, variance, count, usable in zip(*(c.tolist() for c in columns), strict=True)
+    ]
+    best = max(room for room, _ in bins)
+    limit = CLIP_MARGIN if best >= CLIP_MARGIN else best - 0.1 * abs(best)
+    # Among many clipped bins, one that reads low by chance seems to have room.
+    clipped = sum(count for room, count in bins if room < limit)
+    few_left = clipped > _MOST_CLIPPED_BLOCKS * sum(count for _, count in bins)
+    near = np.array([room < limit for room, _ in bins])
+    return flagged(curve, near, CLIPPED), best < CLIP_MARGIN or few_left
 
 
 def _within(spectrum: Spectrum, curve: Curve) -> Spectrum:
     """Drops the knots at bins that were flagged."""
-    keep = ~np.isin(spectrum.intensity, curve.intensity[~curve.usable])
+    keep = (spectrum.intensity[:, None] != curve.intensity[~curve.usable]).all(axis=1)
     return Spectrum(spectrum.intensity[keep], spectrum.relative[keep]) if keep.any() else spectrum
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve import _checks
-from noisecurve._plane import real_array
+from noisecurve._plane import is_masked, real_array
 from noisecurve._types import Array
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.estimators.estimate import estimate_image
@@ -31,7 +31,7 @@ def estimate_sigma(
     channel_axis : the axis of the channels, if there is one.
     """
     array = real_array(image)
-    if np.ma.isMaskedArray(image):
+    if is_masked(image):
         array = np.where(np.ma.getmaskarray(np.asanyarray(image)), np.nan, array)
     if array.ndim <= (channel_axis is not None) or array.size < 2:
         raise InputError(f"an array of shape {array.shape} is too small to measure noise on")
@@ -50,10 +50,11 @@ def estimate_sigma(
 
 def _sigma(array: Array) -> np.float64:
     # The two longest axes make the pictures, and the others stack them one above another.
-    longest = np.argsort(array.shape, kind="stable")[-2:]
-    is_image = array.ndim > 1 and array.shape[longest[0]] >= _NARROWEST_IMAGE
-    axes = sorted(longest) if is_image else longest[-1:]
-    rows = np.moveaxis(array, axes, range(-len(axes), 0)).reshape(-1, array.shape[axes[-1]])
+    by_length = sorted(range(array.ndim), key=array.shape.__getitem__)
+    is_image = array.ndim > 1 and array.shape[by_length[-2]] >= _NARROWEST_IMAGE
+    stacked = by_length[: -2 if is_image else -1]
+    axes = sorted(range(array.ndim), key=lambda axis: axis not in stacked)
+    rows = array.transpose(axes).reshape(-1, array.shape[axes[-1]])
     try:
         if not is_image:
             return np.float64(line_sigma(rows))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecurve._types import Array, Floats, Mask
-from noisecurve.errors import InsufficientDataError
+from noisecurve.errors import no_noise
 from noisecurve.estimators.envelope import Envelope, Readings, lower_envelope
 from noisecurve.estimators.screening import ScreenedPlane
 
@@ -35,9 +35,7 @@ class Bins:
     def envelope(self, plane: ScreenedPlane) -> Envelope:
         """The curve under the readings, from those that are not clipped if there are any."""
         if not self.count.size:
-            raise InsufficientDataError(
-                f"there is no noise to measure: channel {plane.name} is free of it where it is flat"
-            )
+            raise no_noise(plane.name, "is free of it where it is flat")
         keep = ~plane.near_clipping(self.intensity, self.variance)
         keep |= not keep.any()
         above, below = (

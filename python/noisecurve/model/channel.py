@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 
 from noisecurve._types import Floats
 from noisecurve.errors import InputError
-from noisecurve.model.curve import Curve
+from noisecurve.model.curve import Curve, rescaled
 from noisecurve.model.fitting import Fit, fit_curve
 from noisecurve.model.smoothing import SmoothCurve, smooth
 
@@ -35,10 +35,14 @@ class Spectrum:
         share = (position - low)[..., None, None]
         return (1 - share) * self.relative[low] + share * self.relative[high]
 
+    def rescaled(self, factor: float, offset: float) -> "Spectrum":
+        return Spectrum(self.intensity * factor + offset, self.relative)
+
 
 @dataclass(frozen=True, eq=False)
 class ChannelNoise:
-    """
+    """One channel's curve, spectra and levels.
+
     Attributes
     ----------
     spectra : one per scale, finest first. None at all means that the noise is white.
@@ -75,7 +79,7 @@ class ChannelNoise:
             return self.formula[0]
         if not self.quantiles.size:
             raise InputError("this model has no image and its noise varies: give an intensity")
-        return float(self.variance(self.quantiles).mean())
+        return float(self.variance(self.quantiles).sum()) / self.quantiles.size
 
     def relative_spectrum(self, intensity: Floats, scale: int) -> Floats:
         if not self.spectra:
@@ -94,13 +98,5 @@ class ChannelNoise:
 
     def rescaled(self, factor: float, offset: float) -> "ChannelNoise":
         """Its curve and spectra for pixels that become `pixel * factor + offset`."""
-        if factor == 1 and offset == 0:
-            return self
-        curve = replace(
-            self.curve,
-            intensity=self.curve.intensity * factor + offset,
-            variance=self.curve.variance * factor**2,
-            stderr=self.curve.stderr * factor**2,
-        )
-        spectra = (Spectrum(s.intensity * factor + offset, s.relative) for s in self.spectra)
-        return replace(self, curve=curve, spectra=tuple(spectra))
+        spectra = tuple(spectrum.rescaled(factor, offset) for spectrum in self.spectra)
+        return replace(self, curve=rescaled(self.curve, factor, offset), spectra=spectra)

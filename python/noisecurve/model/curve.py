@@ -1,6 +1,7 @@
 """Noise variance measured in bins of intensity."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -38,30 +39,28 @@ class Curve:
 
     def __post_init__(self) -> None:
         intensity = np.asarray(self.intensity, np.float64)
+        reason = self.reason if len(self.reason) else [USABLE] * intensity.size
         columns = {
             "intensity": intensity,
             "variance": np.asarray(self.variance, np.float64),
             "stderr": np.asarray(self.stderr, np.float64),
             "count": np.asarray(self.count, np.int64),
-            "reason": np.asarray(
-                self.reason if len(self.reason) else [USABLE] * intensity.size, object
-            ),
+            "reason": np.asarray(reason, object),
         }
-        if any(column.shape != (intensity.size,) for column in columns.values()):
+        if {column.shape for column in columns.values()} != {(intensity.size,)}:
             raise InputError("a curve needs one value per bin in each of its columns")
         order = intensity.argsort(kind="stable")
-        for name, column in columns.items():
-            ordered = column[order]
-            ordered.flags.writeable = False
-            object.__setattr__(self, name, ordered)
+        _set_columns(self, {name: column.take(order) for name, column in columns.items()})
 
     def __len__(self) -> int:
         return self.intensity.size
 
-    @property
+    @cached_property
     def usable(self) -> Mask:
         """The bins that `variance` and `fit` rest on."""
-        return self.reason == USABLE
+        usable = np.array([reason == USABLE for reason in self.reason.tolist()], bool)
+        usable.setflags(write=False)
+        return usable
 
     @property
     def range(self) -> tuple[float, float]:
@@ -73,7 +72,23 @@ class Curve:
 def flagged(curve: Curve, bins: Mask, reason: str) -> Curve:
     """`curve` with `bins` marked. A bin that has a reason already keeps it."""
     marked = bins & curve.usable
-    return replace(curve, reason=np.where(marked, reason, curve.reason)) if marked.any() else curve
+    if not np.count_nonzero(marked):
+        return curve
+    reasons = curve.reason.copy()
+    reasons[marked] = reason
+    return _with_columns(curve, reason=reasons)
+
+
+def rescaled(curve: Curve, factor: float, offset: float) -> Curve:
+    """For pixels that become `pixel * factor + offset`, the factor being positive."""
+    if factor == 1 and offset == 0:
+        return curve
+    return _with_columns(
+        curve,
+        intensity=curve.intensity * factor + offset,
+        variance=curve.variance * factor**2,
+        stderr=curve.stderr * factor**2,
+    )
 
 
 def usable_bins(curve: Curve) -> tuple[Floats, Floats, Floats]:
@@ -81,3 +96,19 @@ def usable_bins(curve: Curve) -> tuple[Floats, Floats, Floats]:
     usable = curve.usable
     variance = curve.variance[usable]
     return curve.intensity[usable], variance, np.maximum(curve.stderr[usable], 1e-6 * variance)
+
+
+def _with_columns(curve: Curve, **columns: Array) -> Curve:
+    """As `dataclasses.replace`, without checking and sorting the bins again."""
+    changed = object.__new__(Curve)
+    vars(changed).update(vars(curve))
+    if "reason" in columns:
+        vars(changed).pop("usable", None)
+    _set_columns(changed, columns)
+    return changed
+
+
+def _set_columns(curve: Curve, columns: dict[str, Array]) -> None:
+    for column in columns.values():
+        column.setflags(write=False)
+    vars(curve).update(columns)

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from noisecurve._statistics import weighted_mean
 from noisecurve._types import Floats
 from noisecurve.model.curve import Curve, usable_bins
 
@@ -17,6 +19,7 @@ _MOST_KNOTS = 128
 _CHANCE_SLOPE, _SURE_SLOPE = 2.5, 4.0
 # What a degree of freedom must save in chi-squared. Mallows' 2 follows chance bends too often.
 _BEND_COST = 3.0
+_WEIGHT_STEPS = np.linspace(0, 1, 48)[:, None]
 
 
 @dataclass(frozen=True)
@@ -44,32 +47,33 @@ class SmoothCurve:
 def smooth(curve: Curve) -> SmoothCurve:
     """Smooths the usable bins as much as their standard errors allow, and no more."""
     intensity, variance, stderr = usable_bins(curve)
-    weight = (stderr[0] / stderr) ** 2
-    level = weight @ variance / weight.sum()
-    misses = (variance - level) / stderr
+    line = _line(intensity.tolist(), variance.tolist(), stderr.tolist())
+    misses = (variance - line.level) / stderr
     if misses @ misses < _CHANCE_SLOPE**2:
-        return SmoothCurve(intensity[:1], np.array([level]), 0.0, 0.0)
+        return SmoothCurve(intensity[:1], np.array([line.level]), 0.0, 0.0)
     intensity, variance, stderr = _merge_close(intensity, variance, stderr)
-    weight = (stderr[0] / stderr) ** 2
-    values = _penalised(intensity, variance, stderr) if intensity.size > 2 else variance
-    slope, belief = _slope(intensity, values, stderr)
-    values = values - (1 - belief) * slope * (intensity - weight @ intensity / weight.sum())
-    values = np.maximum(values, variance.min() / 2)
-    end = max(3, intensity.size // 2)
+    knots, errors = intensity.tolist(), stderr.tolist()
+    values = (_penalised(intensity, variance, stderr) if len(knots) > 2 else variance).tolist()
+    line, least = _line(knots, values, errors), min(variance.tolist()) / 2
+    chance = line.slope - line.sure_slope
+    values = [
+        max(v - chance * (at - line.centre), least) for at, v in zip(knots, values, strict=True)
+    ]
+    end = max(3, len(knots) // 2)
     return SmoothCurve(
         intensity,
-        values,
-        _trend(intensity[:end], values[:end], stderr[:end]),
-        _trend(intensity[-end:], values[-end:], stderr[-end:]),
+        np.array(values),
+        _line(knots[:end], values[:end], errors[:end]).sure_slope,
+        _line(knots[-end:], values[-end:], errors[-end:]).sure_slope,
     )
 
 
 def _merge_close(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[Floats, ...]:
-    apart = np.diff(intensity) > 1e-4 * (intensity[-1] - intensity[0])
+    apart = intensity[1:] - intensity[:-1] > 1e-4 * (intensity[-1] - intensity[0])
+    if np.count_nonzero(apart) == apart.size < _MOST_KNOTS:
+        return intensity, variance, stderr
     group = np.append(0, np.cumsum(apart))
     group //= -(-(group[-1] + 1) // _MOST_KNOTS)
-    if group[-1] + 1 == intensity.size:
-        return intensity, variance, stderr
     # Relative errors: weights from absolute ones would favour the bins that read low.
     weight = (variance / stderr) ** 2
     total = np.bincount(group, weight)
@@ -80,32 +84,38 @@ def _merge_close(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[F
 def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> Floats:
     """Penalises changes of slope, so a line stays exact, with the weight that minimises the
     estimated risk."""
-    spacing = np.diff(intensity) / (intensity[-1] - intensity[0])
-    slopes = np.diff(np.diag(stderr), axis=0) / spacing[:, None]
-    bends = np.diff(slopes, axis=0) * np.sqrt(spacing[1:] + spacing[:-1])[:, None]
-    bends /= stderr[1:-1, None]
+    spacing = (intensity[1:] - intensity[:-1])[:, None] / (intensity[-1] - intensity[0])
+    scaled = np.diag(stderr)
+    slopes = (scaled[1:] - scaled[:-1]) / spacing
+    bends = (slopes[1:] - slopes[:-1]) * np.sqrt(spacing[1:] + spacing[:-1]) / stderr[1:-1, None]
     _, singular, basis = np.linalg.svd(bends, full_matrices=False)
     components = basis @ (variance / stderr)
     roughness = np.maximum(singular / singular[0], 1e-12) ** 2
-    weights = np.geomspace(1e-2, 1e2 / roughness[-1], 48)[:, None]
-    removed = weights * roughness / (1 + weights * roughness)
+    # The weights range from keeping every bend to removing them all.
+    stiffness = roughness * 1e-2 * (1e4 / roughness[-1]) ** _WEIGHT_STEPS
+    removed = stiffness / (1 + stiffness)
     risk = ((removed * components) ** 2 - _BEND_COST * removed).sum(axis=1)
-    return variance - stderr * ((removed[np.argmin(risk)] * components) @ basis)
+    return variance - stderr * ((removed[risk.argmin()] * components) @ basis)
 
 
-def _trend(intensity: Floats, variance: Floats, stderr: Floats) -> float:
-    slope, belief = _slope(intensity, variance, stderr)
-    return slope * belief
+class _Line(NamedTuple):
+    centre: float
+    level: float
+    slope: float
+    sure_slope: float  # as much of it as can be believed
 
 
-def _slope(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[float, float]:
-    """The weighted slope, and how much of it to believe, from 0 to 1."""
-    unit = stderr.min()
-    weight = (unit / stderr) ** 2
-    centred = intensity - weight @ intensity / weight.sum()
-    leverage = weight @ centred**2
-    if intensity.size < 2 or leverage == 0:
-        return 0.0, 0.0
-    slope = float(weight @ (centred * variance) / leverage)
+def _line(intensity: list[float], variance: list[float], stderr: list[float]) -> _Line:
+    unit = min(stderr)
+    weights = [(unit / error) ** 2 for error in stderr]
+    centre, level = weighted_mean(intensity, weights), weighted_mean(variance, weights)
+    leverage = moment = 0.0
+    for at, value, weight in zip(intensity, variance, weights, strict=True):
+        leverage += weight * (at - centre) ** 2
+        moment += weight * (at - centre) * value
+    if len(intensity) < 2 or leverage == 0:
+        return _Line(centre, level, 0.0, 0.0)
+    slope = moment / leverage
     score = abs(slope) / unit * math.sqrt(leverage)
-    return slope, min(max((score - _CHANCE_SLOPE) / (_SURE_SLOPE - _CHANCE_SLOPE), 0.0), 1.0)
+    belief = min(max((score - _CHANCE_SLOPE) / (_SURE_SLOPE - _CHANCE_SLOPE), 0.0), 1.0)
+    return _Line(centre, level, slope, slope * belief)

@@ -1,5 +1,6 @@
 """The model file: JSON with a format version."""
 
+import dataclasses
 import json
 import math
 from collections import Counter
@@ -117,7 +118,9 @@ def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
         "defect_rate": noise.defect_rate,
         "formula": noise.formula,
         "quantiles": noise.quantiles,
-        "curve": vars(noise.curve),
+        "curve": {
+            field.name: getattr(noise.curve, field.name) for field in dataclasses.fields(Curve)
+        },
         "spectra": [vars(spectrum) for spectrum in noise.spectra],
     }
 

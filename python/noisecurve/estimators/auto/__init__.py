@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from noisecurve import _checks
 from noisecurve.estimators.auto import doubts, whiteness
 from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
@@ -26,17 +28,17 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     surveys = [survey(plane, threads) for plane in planes]
     evidence = [whiteness.evidence(first, threads) for first in surveys]
     seen = whiteness.typical(evidence)
-    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen, threads)):
+    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen)):
         groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
         measured = [measure_correlated(group, threads) for group in groups]
         has_floor = any(one.has_floor for one in measured) or (seen.is_steep and not seen.is_uneven)
         # Without a floor all may be texture, and its high frequencies are the safer reading.
         if has_floor or noise == "correlated":
             return _correlated(surveys, measured, has_floor, threads)
-    return _white(surveys, evidence, threads)
+    return _white(surveys, evidence)
 
 
-def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence, threads: int) -> bool:
+def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence) -> bool:
     from_mosaic = surveys[0].plane.from_mosaic
     if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
         return False
@@ -45,16 +47,14 @@ def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence, threads:
     if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
         return True
     is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)
-    return is_colour and whiteness.has_correlated_colour(surveys, threads)
+    return is_colour and whiteness.has_correlated_colour(surveys)
 
 
-def _white(
-    surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence], threads: int
-) -> Measurement:
+def _white(surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence]) -> Measurement:
     measured = [measure_white(first) for first in surveys]
     noise = [ChannelNoise(white.curve.axis, white.curve) for white in measured]
     joint = len(surveys) > 1 and _are_joint(surveys)
-    correlation = white_correlation(surveys, measured, threads) if joint else None
+    correlation = white_correlation(surveys, measured) if joint else None
     least_share = _LEAST_QUIET_SHARE if surveys[0].plane.from_mosaic else 0
     textured = [
         white.curve.axis
@@ -82,11 +82,12 @@ def _correlated(
     low_bands = [band for group in measured for band in group.low_bands]
     correlations = list(measured[0].shape.correlations) if len(measured) == 1 else []
     textured = not has_floor or all(group.shape.scene_like for group in measured)
-    middle = surveys[len(surveys) // 2]
+    middle = len(surveys) // 2
+    reference = np.interp(surveys[middle].edges, *low_bands[middle])
     warnings = [
         *texture_everywhere([n.name for n in noise] if textured else []),
         *doubts.narrow_range(surveys, noise),
-        *doubts.correlated_variation(middle, low_bands[len(surveys) // 2](middle.edges), threads),
+        *doubts.correlated_variation(surveys[middle], reference, threads),
     ]
     return Measurement(noise, correlations, warnings, {"noise": "correlated"})
 

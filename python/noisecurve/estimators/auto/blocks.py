@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from noisecurve import _core
 from noisecurve._plane import Plane
-from noisecurve._types import Floats, Mask
+from noisecurve._types import Array, Floats
 
 SIZE = 8
 # i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
@@ -38,29 +38,27 @@ class Choice(NamedTuple):
 
 
 class QuietMeans(NamedTuple):
-    """One value per group of blocks. Energies are relative to the reference, NaN if it is empty.
+    """One group of blocks. Energies are relative to the reference.
 
     Of `total` blocks, `passed` scored as quiet; the means are over the `taken` quietest.
     """
 
-    total: Floats
-    passed: Floats
-    taken: Floats
-    intensity: Floats
-    low: Floats
-    mid: Floats
-    high: Floats
-    high_squared: Floats
-    score: Floats
-
-    def only(self, groups: Mask) -> "QuietMeans":
-        return QuietMeans(*(column[groups] for column in self))
+    total: float
+    passed: float
+    taken: float
+    intensity: float
+    low: float
+    mid: float
+    high: float
+    high_squared: float
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """`bands` stacks the maps MEAN, LOW, MID and HIGH; a block with an ignored pixel is NaN."""
 
+    plane: Plane
     bands: NDArray[np.float32]
     stride: int
 
@@ -68,63 +66,70 @@ class Blocks:
     def overlap(self) -> float:
         return _OVERLAP[self.stride]
 
-    def surround(self, energy: NDArray[np.float32], threads: int) -> NDArray[np.float32]:
-        """The mean over the eight adjacent blocks, which share no pixel with the one between."""
-        return _core.surround_mean(energy, SIZE // self.stride, threads)
+    def low_around(self, threads: int) -> NDArray[np.float32]:
+        """The low band of the eight adjacent blocks, which share no pixel with the one between."""
+        return _core.surround_mean(self.bands[LOW], SIZE // self.stride, threads)
 
     def white_score(self, threads: int) -> NDArray[np.float32]:
         """A blend of a block's own low band and the other bands of the blocks around it."""
         return _core.white_score(self.bands, SIZE // self.stride, _OWN_WEIGHT, threads)
 
-    def sample(self, band: int) -> Floats:
+    def sample(self, band: int) -> NDArray[np.float32]:
         """Some known values of one map, in order."""
         values = self.bands[band].ravel()
         some = np.sort(values[:: values.size // _SAMPLE_SIZE | 1])
         if not some[min(_SAMPLE_SIZE // 16, some.size - 1)] < np.inf:
             some = np.sort(values)
-        return some[: some.searchsorted(np.inf)].astype(np.float64)
+        return some if some[-1] < np.inf else some[: some.searchsorted(np.float32(np.inf))]
+
+    def coefficients(self, places: Array) -> NDArray[np.float32]:
+        """The DCT of the blocks at these flat indices, each a little moved, as rows of 64."""
+        return _core.place_dcts(self.plane, self.stride, places)
 
     def quiet_means(
         self,
         score: NDArray[np.float32],
-        edges: Floats,
-        reference: Floats,
+        edges: list[float],
+        reference: list[float],
         *choices: Choice,
         least_count: float = 12,
         settle: bool = False,
         tiles: int = 0,
-    ) -> list[QuietMeans]:
+    ) -> list[list[QuietMeans]]:
         """For each choice, averages by intensity bin, or by place on a grid of `tiles` x `tiles`.
 
         The reference variance is given at the edges. With `settle`, the high band of the blocks
         that pass takes its place. Blocks worth `least_count` independent ones are always taken.
+        Empty groups are left out. There are so few groups that floats are faster than arrays.
         """
         count = least_count * self.overlap
         sums = _core.quiet_means(self.bands, score, edges, reference, tiles, choices, settle, count)
-        return [QuietMeans(*columns) for columns in sums.swapaxes(1, 2)]
+        return [[QuietMeans._make(row) for row in rows if row[0]] for rows in sums.tolist()]
 
 
 def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Blocks:
     """`sparse` is for work that pools all intensities, and so needs fewer blocks."""
     pixels = plane.values.size * (16 if sparse else 1)
     stride = next(stride for most, stride in _STRIDES if pixels <= most)
-    return Blocks(_core.block_bands(plane, stride, threads), stride)
+    return Blocks(plane, _core.block_bands(plane, stride, threads), stride)
 
 
-def bin_edges(means: Floats, bins: float, sigma: float) -> Floats:
-    """Up to `bins` bins over the sorted block `means`.
+def bin_edges(ordered: Array, bins: float, sigma: float) -> list[float]:
+    """Up to `bins` bins over the block means in `ordered`.
 
     None is narrower than half of `sigma`: such a bin would sort blocks by their noise alone.
     """
-    first, last = means[means.size // 500], means[-1 - means.size // 500]
+    means: Floats = ordered.astype(np.float64)
+    lowest, highest = means.item(0), means.item(-1)
+    first, last = means.item(means.size // 500), means.item(-1 - means.size // 500)
     count = int(min(max(bins, 1), _MOST_BINS, max((last - first) / sigma, 1)))
-    span = (means.clip(first, last) - first) / max(last - first, sigma)
-    levels = np.arange(means.size) * (_EQUAL_COUNT_SHARE / max(means.size - 1, 1))
+    span = (np.minimum(np.maximum(means, first), last) - first) / max(last - first, sigma)
     if count > _FEW_BINS:
         span = (span + np.log1p(span * _SHADOW_DEPTH) / math.log1p(_SHADOW_DEPTH)) / 2
+    levels = np.arange(float(means.size)) * (_EQUAL_COUNT_SHARE / max(means.size - 1, 1))
     levels += (1 - _EQUAL_COUNT_SHARE) * span
-    edges = [means[0] - sigma / 4]
-    for edge in np.interp(np.arange(1, count) / count, levels, means).tolist():
-        if edge - edges[-1] > sigma / 2 and means[-1] - edge > sigma / 2:
+    edges = [lowest - sigma / 4]
+    for edge in np.interp([k / count for k in range(1, count)], levels, means).tolist():
+        if edge - edges[-1] > sigma / 2 and highest - edge > sigma / 2:
             edges.append(edge)
-    return np.array([*edges, means[-1] + sigma / 4])
+    return [*edges, highest + sigma / 4]

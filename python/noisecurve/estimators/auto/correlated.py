@@ -1,34 +1,31 @@
 """Correlated noise: the upper frequencies bin by bin, and the lowest from the pooled shape."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from noisecurve import _core
 from noisecurve._types import Array, Floats, Mask
-from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.auto import places
+from noisecurve.errors import no_noise
 from noisecurve.estimators.auto.blocks import LOW, MEAN, ORDER, SIZE, bin_edges
-from noisecurve.estimators.auto.octaves import Shape, measure_shape
+from noisecurve.estimators.auto.octaves import LowBand, Shape, measure_shape
 from noisecurve.estimators.auto.survey import Survey
 from noisecurve.estimators.auto.texture import LEVEL_BAND, BinSpectra, without_texture
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # A block's lowest frequencies help to choose it, so only the others are measured on it.
-_LOWEST, _UPPER = (ORDER > 0) & (ORDER < 3), ORDER >= 3
-_OWN_WEIGHT = 0.4
+_UPPER = ORDER >= 3
 _PIXELS_PER_ROOT_BIN, _MOST_BINS = 56, 24
-_LEAST_PLACES, _MOST_PLACES = 64, 1500
-_SHORTLIST = 3
 _UNLIKE_ERROR = 0.15
 
 
 @dataclass(frozen=True)
 class CorrelatedNoise:
     noise: list[ChannelNoise]
-    low_bands: list[Callable[[Floats], Floats]]
+    low_bands: list[LowBand]
     shape: Shape
     has_floor: bool  # whether any bin looks like plain noise
 
@@ -42,25 +39,22 @@ class _Bins:
     texture: Mask
     has_floor: bool
 
-    def low_band(self, intensity: Floats) -> Floats:
+    def low_band(self) -> LowBand:
         usable = ~self.texture
         low = self.spectra[usable][:, LEVEL_BAND].mean(axis=1)
-        return np.interp(intensity, self.intensity[usable], low)
+        return LowBand(self.intensity[usable].tolist(), low.tolist())
 
 
 def measure_correlated(surveys: Sequence[Survey], threads: int) -> CorrelatedNoise:
     """The channels lie on one grid, and share their quiet places."""
-    units = [_typical_low(first) for first in surveys]
     blocks = [first.blocks for first in surveys]
-    energies = [b.bands[LOW] / np.float32(unit) for b, unit in zip(blocks, units, strict=True)]
-    score = places.joint_score(energies, blocks[0], threads).ravel()
-    ranked = np.argsort(score)
-    bins = [
-        _measure_bins(first, ranked, score, unit, threads)
-        for first, unit in zip(surveys, units, strict=True)
-    ]
-    low_bands: list[Callable[[Floats], Floats]] = [one.low_band for one in bins]
-    shape = measure_shape([first.plane for first in surveys], blocks, low_bands, threads)
+    units = [_typical_low(first) for first in surveys]
+    edges = [_edges(first, unit) for first, unit in zip(surveys, units, strict=True)]
+    _, score = _core.joint_score(blocks, [LowBand([0], [unit]) for unit in units], threads)
+    tables = _core.bin_spectra(blocks, score, edges, threads)
+    bins = [_bins(*channel) for channel in zip(surveys, tables, edges, strict=True)]
+    low_bands = [one.low_band() for one in bins]
+    shape = measure_shape(blocks, low_bands, threads)
     noise = [
         _channel(first.plane.name, bins[index], shape.spectra[:, index], shape.doubt)
         for index, first in enumerate(surveys)
@@ -74,58 +68,27 @@ def _typical_low(first: Survey) -> float:
     return float(sample[sample.size // 10]) if sample.size else first.unit
 
 
-def _measure_bins(first: Survey, ranked: Array, score: Array, unit: float, threads: int) -> _Bins:
-    means, own = first.blocks.bands[MEAN].ravel(), first.blocks.bands[LOW].ravel()
+def _edges(first: Survey, unit: float) -> list[float]:
     wanted = min(math.sqrt(first.plane.values.size) / _PIXELS_PER_ROOT_BIN, _MOST_BINS)
-    edges = bin_edges(first.blocks.sample(MEAN), max(wanted, 2), 2 * math.sqrt(unit))
-    ranked = ranked[own[ranked] > 0]
-    bin_of = np.searchsorted(edges[1:-1], means[ranked]).astype(np.uint8)
-    by_bin = np.split(ranked[np.argsort(bin_of, kind="stable")], np.bincount(bin_of).cumsum())
+    return bin_edges(first.blocks.sample(MEAN), max(wanted, 2), 2 * math.sqrt(unit))
 
-    rows = []
-    for candidates in filter(len, by_bin):
-        index, power, alike = _quiet_power(first, candidates, score, threads)
-        spectrum = power.mean(axis=0, dtype=np.float64)
-        if spectrum[LEVEL_BAND].any():
-            level = power[:, LEVEL_BAND].sum(axis=1)
-            normal = math.sqrt(2) * np.linalg.norm(spectrum[LEVEL_BAND])
-            scatter = max(level.std() / normal, 1)
-            independent = max(min(alike / first.blocks.overlap, index.size), 1)
-            error = scatter * normal / level.mean() / math.sqrt(independent)
-            at = means[index].mean(dtype=np.float64)
-            rows.append((at, spectrum, scatter, error, index.size, alike / candidates.size))
-    if not rows:
-        raise InsufficientDataError(
-            f"there is no noise to measure: channel {first.plane.name} is free of it"
-        )
-    intensity, spectra, scatters, errors, count, share = map(np.array, zip(*rows, strict=True))
+
+def _bins(first: Survey, table: Floats, edges: Sequence[float]) -> _Bins:
+    """`table` has a row of `bin_spectra` for each bin."""
+    table = table[table[:, -(SIZE**2) :][:, LEVEL_BAND].any(axis=1)]
+    if not table.size:
+        raise no_noise(first.plane.name, "is free of it")
+    (candidates, alike, count, intensity, spread), spectra = table.T[:5], table[:, 5:]
+    normal = math.sqrt(2) * np.linalg.norm(spectra[:, LEVEL_BAND], axis=1)
+    scatter = np.maximum(spread / normal, 1)
+    independent = np.maximum(np.minimum(alike / first.blocks.overlap, count), 1)
+    error = scatter * normal / spectra[:, LEVEL_BAND].sum(axis=1) / np.sqrt(independent)
+    share = alike / candidates
     unclipped = ~first.plane.near_clipping(intensity, spectra[:, 1:].mean(axis=1))
-    found = BinSpectra(intensity, spectra, scatters, (share > 0.6) & (errors < 0.06), unclipped)
+    found = BinSpectra(intensity, spectra, scatter, (share > 0.6) & (error < 0.06), unclipped)
     spectra, texture = without_texture(found, edges[0], first.plane.step)
-    errors = np.hypot(errors, _UNLIKE_ERROR * (1 - share))
-    has_floor = bool((found.plain & ~texture).any())
-    return _Bins(intensity, spectra, errors, count, texture, has_floor)
-
-
-def _quiet_power(
-    first: Survey, candidates: Array, score: Array, threads: int
-) -> tuple[Array, Array, int]:
-    """A bin's quiet blocks, their squared coefficients, and how many blocks are like them."""
-    blocks, own = first.blocks, first.blocks.bands[LOW].ravel()
-    least = places.least_count(candidates.size, _LEAST_PLACES, blocks.overlap)
-    alike = places.count_alike(own[candidates], least, blocks.overlap)
-    shortlist = min(max(alike, _SHORTLIST * least), candidates.size)
-    index = places.thinned(candidates[:shortlist], _MOST_PLACES)
-    power = np.square(places.coefficients(first.plane, blocks, index, threads))
-    sound = places.without_specks(power[:, ORDER >= 2].sum(axis=1))
-    index, power = index[sound], power[sound]
-    if alike < shortlist:
-        lowest, around = power[:, _LOWEST].sum(axis=1), score[index]
-        both = _OWN_WEIGHT * np.median(around) * lowest
-        both += (1 - _OWN_WEIGHT) * np.median(lowest) * around
-        keep = np.argsort(both)[: math.ceil(index.size * alike / shortlist)]
-        index, power = index[keep], power[keep]
-    return index, power, alike
+    error = np.hypot(error, _UNLIKE_ERROR * (1 - share))
+    return _Bins(intensity, spectra, error, count, texture, bool((found.plain & ~texture).any()))
 
 
 def _channel(name: str, bins: _Bins, shape: Floats, doubt: float) -> ChannelNoise:

@@ -5,8 +5,9 @@ s sees octaves s, s + 1 and s + 2 in its three square rings of coefficients. Eve
 relative to each channel's low band at the block's own intensity, so all intensities are pooled.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve._types import Floats
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.auto import places
-from noisecurve.estimators.auto.blocks import LOW, MEAN, ORDER, SIZE, Blocks, measure_blocks
+from noisecurve.estimators.auto.blocks import SIZE, Blocks, measure_blocks
 
 _SCALES = 4
 _OCTAVES = _SCALES + 3
@@ -23,7 +23,7 @@ _FREQUENCY = np.maximum.outer(np.arange(SIZE), np.arange(SIZE)).ravel()
 # From the outermost. The block's mean is in none.
 _RINGS = np.array([_FREQUENCY > 3, (_FREQUENCY > 1) & (_FREQUENCY < 4), _FREQUENCY == 1])
 _RING_MEANS = _RINGS / _RINGS.sum(axis=1, keepdims=True)
-_LEAST_PLACES, _MOST_PLACES = 200, 4000
+_LEAST_PLACES = 200
 
 # Filtered white noise levels off towards low frequencies, and a scene does not. So the logarithm of
 # the rise from one octave to the next is held to a share of the rise before it. A Gaussian filter
@@ -40,9 +40,17 @@ _SLACK = 1.3
 _RIDGE = 1e-6
 
 
+class LowBand(NamedTuple):
+    """That of a channel's noise: linear between the intensities, and held beyond them."""
+
+    intensity: list[float]
+    energy: list[float]
+
+
 @dataclass(frozen=True)
 class Shape:
-    """
+    """How the noise of several channels is shared among frequencies.
+
     Attributes
     ----------
     spectra : the relative variances of the DCT coefficients, as (scale, channel, 64).
@@ -64,19 +72,13 @@ class _Scale:
     even: bool
 
 
-def measure_shape(
-    planes: Sequence[Plane],
-    blocks: Sequence[Blocks],
-    low_bands: Sequence[Callable[[Floats], Floats]],
-    threads: int,
-) -> Shape:
+def measure_shape(blocks: Sequence[Blocks], low_bands: Sequence[LowBand], threads: int) -> Shape:
     scales: list[_Scale] = []
-    while measured := _measure_scale(planes, blocks, low_bands, scales, threads):
+    while measured := _measure_scale(blocks, low_bands, scales, threads):
         scales.append(measured)
-        if len(scales) == _SCALES or min(planes[0].shape) < 4 * SIZE:
+        if len(scales) == _SCALES or min(blocks[0].plane.shape) < 4 * SIZE:
             break
-        planes = [Plane(_core.halve(plane, threads)) for plane in planes]
-        blocks = _coarse_blocks(planes, threads)
+        blocks = _halved(blocks, threads)
     if not scales:
         raise InsufficientDataError("no 8 x 8 block is usable in all channels at once")
 
@@ -110,45 +112,25 @@ def measure_shape(
     )
 
 
-def _coarse_blocks(planes: Sequence[Plane], threads: int) -> list[Blocks]:
+def _halved(blocks: Sequence[Blocks], threads: int) -> list[Blocks]:
     """Sparsely, and on one grid though a mosaic's planes may differ by a pixel."""
-    height, width = np.min([plane.shape for plane in planes], axis=0)
-    cut = [Plane(plane.values[:height, :width]) for plane in planes]
-    return [measure_blocks(plane, threads, sparse=True) for plane in cut]
+    halves = [_core.halve(one.plane, threads) for one in blocks]
+    height, width = np.min([half.shape for half in halves], axis=0)
+    return [measure_blocks(Plane(half[:height, :width]), threads, sparse=True) for half in halves]
 
 
 def _measure_scale(
-    planes: Sequence[Plane],
-    blocks: Sequence[Blocks],
-    low_bands: Sequence[Callable[[Floats], Floats]],
-    finer: Sequence[_Scale],
-    threads: int,
+    blocks: Sequence[Blocks], low_bands: Sequence[LowBand], finer: Sequence[_Scale], threads: int
 ) -> _Scale | None:
-    pairs = list(zip(low_bands, blocks, strict=True))
-    units = [low(b.bands[MEAN]).astype(np.float32) for low, b in pairs]
-    energies = [b.bands[LOW] / unit for b, unit in zip(blocks, units, strict=True)]
-    score = places.joint_score(energies, blocks[0], threads).ravel()
-    own = np.mean(energies, axis=0).ravel()
-    candidates = np.flatnonzero(own > 0)
-    if not candidates.size:
+    own, score = _core.joint_score(blocks, low_bands, threads)
+    least, was_even = _LEAST_PLACES / 4 ** len(finer) + 6, all(scale.even for scale in finer)
+    pooled = _core.pooled_spectrum(blocks, low_bands, own, score, least, was_even, threads)
+    if pooled is None:
         return None
-    ranked, overlap = candidates[np.argsort(score[candidates])], blocks[0].overlap
-    even = all(scale.even for scale in finer) and places.is_even(ranked, score, own, overlap)
-    if not even:
-        least = places.least_count(ranked.size, _LEAST_PLACES / 4 ** len(finer) + 6, overlap)
-        ranked = ranked[: places.count_alike(own[ranked], least, overlap)]
-    index = places.thinned(ranked, _MOST_PLACES)
-    values = np.array(
-        [
-            places.coefficients(plane, b, index, threads) / np.sqrt(unit.ravel()[index, None])
-            for plane, b, unit in zip(planes, blocks, units, strict=True)
-        ]
-    )
-    values = values[:, places.without_specks(np.square(values[..., ORDER >= 2]).sum(axis=(0, 2)))]
-    products = np.einsum("cnk,dnk->kcd", values, values).astype(np.float64) / values.shape[1]
-    products += 1e-9 * np.eye(len(planes))
-    rings = np.einsum("rk,kcd->rcd", _RING_MEANS, products) * 4 ** len(finer)
-    return _Scale(np.einsum("kcc->ck", products), rings, even)
+    products, even = pooled
+    products += 1e-9 * np.eye(len(blocks))[..., None]
+    rings = np.einsum("rk,cdk->rcd", _RING_MEANS, products) * 4 ** len(finer)
+    return _Scale(np.einsum("cck->ck", products), rings, even)
 
 
 def _octaves(scales: Sequence[_Scale]) -> tuple[Floats, Floats]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve.estimators.auto.blocks import LOW, ORDER, Choice
-from noisecurve.estimators.auto.places import coefficients
+from noisecurve._statistics import median
+from noisecurve.estimators.auto.blocks import LOW, ORDER, Choice, QuietMeans
 from noisecurve.estimators.auto.survey import Survey
 
 # Rounding adds a white twelfth of a squared step to any noise, so a bin that holds little more
@@ -55,43 +55,65 @@ class Evidence(NamedTuple):
         return self.unevenness > 1.4
 
 
+class _Bin(NamedTuple):
+    """An intensity bin's quietest blocks, and its quieter quarter."""
+
+    few: QuietMeans
+    many: QuietMeans
+    tilt: float
+    unevenness: float
+
+
 def evidence(first: Survey, threads: int) -> Evidence:
-    reading, means = first.reading, first.reading.means
     rounding = _ROUNDING * first.plane.step**2 / first.unit
-    plain = reading.clean & (reading.error < 0.08) & (means.high > rounding)
-    if (plain & (np.abs(means.low - means.high) < 0.12 * means.high)).any():
+    for reading in first.readings:
+        low, high = reading.means.low, reading.means.high
+        is_flat = high > rounding and abs(low - high) < 0.12 * high
+        if is_flat and reading.is_clean and reading.error < 0.08:
+            return Evidence()
+    if not (bins := _floors(first, threads)):
         return Evidence()
 
-    score = first.blocks.surround(first.blocks.bands[LOW], threads)
-    score = np.where(np.isnan(score), first.blocks.bands[LOW], score)
-    reference = np.full(first.edges.size, first.unit)
-    few, many = first.blocks.quiet_means(score, first.edges, reference, _FEW, _MANY)
-    known = (few.high > 0) & (few.score > 0)
-    if not known.any():
-        return Evidence()
-    few, many = few.only(known), many.only(known)
-    tilt, wider_tilt = few.low / few.high, many.low / many.high
-    # In a small bin both choices take nearly the same blocks, so it would look even.
-    span = np.log(many.taken / few.taken)
-    rise = np.log(many.score / few.score) * np.maximum(_FULL_SPAN / np.maximum(span, 0.1), 1)
-    unevenness = np.where(span > max(0.4, span.max() / 3), np.exp(np.minimum(rise, 10)), np.inf)
-    unclipped = ~first.plane.near_clipping(few.intensity, few.high * first.unit)
-
-    compressed = unclipped & (many.high < rounding) & (tilt > 4) & (unevenness < 1.4)
-    if compressed.any():
+    near_clipping, unit = first.plane.near_clipping, first.unit
+    unclipped = [one for one in bins if not near_clipping(one.few.intensity, one.few.high * unit)]
+    compressed = [
+        b for b in unclipped if b.many.high < rounding and b.tilt > 4 and b.unevenness < 1.4
+    ]
+    if compressed:
         # Only rounding is left at high frequencies, with a floor far above it at low ones.
-        return Evidence(tilt[compressed].min(), math.inf, unevenness[compressed].min())
-    telling = unclipped & (few.high > rounding)
-    whitest = tilt[telling].min() if telling.any() else np.median(tilt)
-    pooled = (telling | ~telling.any()) & (tilt <= _AS_WHITE * whitest)
-    weight = few.total * pooled / few.total[pooled].sum()
-    low = weight @ tilt
-    extent = few.total[wider_tilt < 1.25 * low].sum() / few.total.sum()
-    return Evidence(low, weight @ (few.mid / few.high), unevenness[pooled].min(), extent)
+        tilt = min(one.tilt for one in compressed)
+        return Evidence(tilt, math.inf, min(one.unevenness for one in compressed))
+    telling = [one for one in unclipped if one.few.high > rounding]
+    whitest = min(one.tilt for one in telling) if telling else median(one.tilt for one in bins)
+    pooled = [one for one in telling or bins if one.tilt <= _AS_WHITE * whitest]
+    total = sum(one.few.total for one in pooled)
+    low = sum(one.few.total * one.tilt for one in pooled) / total
+    mid = sum(one.few.total * one.few.mid / one.few.high for one in pooled) / total
+    as_white = sum(one.few.total for one in bins if one.many.low < 1.25 * low * one.many.high)
+    extent = as_white / sum(one.few.total for one in bins)
+    return Evidence(low, mid, min(one.unevenness for one in pooled), extent)
+
+
+def _floors(first: Survey, threads: int) -> list[_Bin]:
+    score = first.blocks.low_around(threads)
+    np.copyto(score, first.blocks.bands[LOW], where=np.isnan(score))
+    reference = [first.unit] * len(first.edges)
+    groups = zip(*first.blocks.quiet_means(score, first.edges, reference, _FEW, _MANY), strict=True)
+    pairs = [(few, many) for few, many in groups if few.high > 0 and few.score > 0]
+    # In a small bin both choices take nearly the same blocks, so it would look even.
+    spans = [math.log(many.taken / few.taken) for few, many in pairs]
+    least_span, bins = max(0.4, max(spans, default=0) / 3), []
+    for (few, many), span in zip(pairs, spans, strict=True):
+        unevenness = math.inf
+        if span > least_span:
+            rise = math.log(many.score / few.score) * max(_FULL_SPAN / span, 1)
+            unevenness = math.exp(min(rise, 10))
+        bins.append(_Bin(few, many, few.low / few.high, unevenness))
+    return bins
 
 
 def typical(channels: Sequence[Evidence]) -> Evidence:
-    return channels[0] if len(channels) == 1 else Evidence(*np.median(channels, axis=0))
+    return Evidence(*map(median, zip(*channels, strict=True)))
 
 
 def is_correlated(seen: Evidence, *, from_mosaic: bool) -> bool:
@@ -106,20 +128,19 @@ def is_correlated(seen: Evidence, *, from_mosaic: bool) -> bool:
     return is_floor and ((seen.mid > 1.15 and seen.low > 1.35) or seen.low < 0.8)
 
 
-def has_correlated_colour(surveys: Sequence[Survey], threads: int) -> bool:
+def has_correlated_colour(surveys: Sequence[Survey]) -> bool:
     """Whether the differences between channels, which hold little of the scene, are far from white.
 
     Demosaicing and compression leave them so.
     """
-    count = surveys[0].score.size
-    index = np.arange(0, count, count // _COLOUR_CANDIDATES | 1)
-    score = np.sum([first.score.ravel()[index] / first.unit for first in surveys], axis=0)
+    step = surveys[0].score.size // _COLOUR_CANDIDATES | 1
+    score = np.sum([first.score.ravel()[::step] / first.unit for first in surveys], axis=0)
     known = np.count_nonzero(score > 0)
     quiet = np.argsort(np.where(score > 0, score, np.inf))[: int(_COLOUR_SHARE * known)]
     if quiet.size < 16:
         return False
     values = np.array(
-        [coefficients(s.plane, s.blocks, index[quiet], threads) / s.plane.scale for s in surveys],
+        [s.blocks.coefficients(quiet * step) / s.plane.scale for s in surveys],
         np.float64,
     )
     colour = values.var(axis=0, ddof=1)

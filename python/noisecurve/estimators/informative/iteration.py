@@ -95,15 +95,16 @@ class _Problem:
     def solve(self) -> Solution:
         windows, cell = self.windows, self.cell
         first = quietest(windows, cell // self.group_cells, np.full(cell.size, self.typical))
-        envelope, classes = first.bins.envelope(self.plane), None
+        envelope = first.bins.envelope(self.plane)
+        last = self._round(envelope(windows.intensity), None)
         for rounds in itertools.count(1):
-            last = self._round(envelope(windows.intensity), classes)
-            classes, starved = last.classes, not last.found.highest.size
+            starved = not last.found.highest.size
             bins, highest, member_of = first if starved else last.found
             before, envelope = envelope, bins.envelope(self.plane)
             change = np.log(envelope(bins.intensity) / before(bins.intensity))
             if starved or np.sqrt(np.mean(change**2)) < _SETTLED or rounds == _MOST_ROUNDS:
                 break
+            last = self._round(envelope(windows.intensity), last.classes)
 
         textured = bins.above(envelope) & (starved or ~self._mostly_flat(last))
         textured &= not textured.all()
@@ -116,7 +117,7 @@ class _Problem:
         return Solution(
             self.plane,
             windows,
-            classes,
+            last.classes,
             curve,
             self.edges,
             last.information,

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve._types import Array
 
@@ -22,16 +23,7 @@ _LEAST_PAIRS, _LEAST_DARK, _COUNT_SLACK = 24, 0.5, 0.1
 
 def quantisation_step(ordered: Array, plane: Plane) -> float:
     """The spacing of the values, whatever their type: 12 bits in 16, or 8 bits over 255."""
-    gaps = ordered[1:] - ordered[:-1]
-    gaps = gaps[gaps > 0]
-    least = 1.0 if plane.values.dtype.kind == "u" else 0.0
-    if gaps.size < 2:
-        return least
-    smallest = float(gaps.min())
-    multiples = gaps.astype(np.float64) / smallest
-    # Continuous values have gaps of any size; quantised ones take the smallest again and again.
-    on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1
-    return smallest if on_lattice and np.count_nonzero(multiples < 1.5) > 1 else least
+    return _core.lattice_step(ordered) or (1.0 if plane.values.dtype.kind == "u" else 0.0)
 
 
 def clip_levels(ordered: Array, plane: Plane, white_level: float) -> tuple[float, float]:
@@ -39,24 +31,10 @@ def clip_levels(ordered: Array, plane: Plane, white_level: float) -> tuple[float
 
     Constant areas are not in `ordered`: padding is no clipping, which scatters among noisy pixels.
     """
-    low, high = -math.inf, (white_level - plane.offset) * plane.scale
+    low, high = _core.pile_levels(ordered)
     if plane.values.dtype.kind == "u":
-        low, high = 0.0, min(high, np.iinfo(plane.values.dtype).max)
-    return max(low, -_pile_at_top(-ordered[::-1])), min(high, _pile_at_top(ordered))
-
-
-def _pile_at_top(ordered: Array) -> float:
-    # Hot pixels may lie above the level at which the sensor saturates.
-    for at in (ordered.size - 1 - ordered.size // 500, ordered.size - 1):
-        level = ordered[at]
-        if ordered[max(at - 4, 0)] != level != ordered[min(at + 4, ordered.size - 1)]:
-            continue
-        first, last = int(ordered.searchsorted(level)), int(ordered.searchsorted(level, "right"))
-        below = first - ordered.searchsorted(ordered[first - 1]) if first else ordered.size
-        pile = last - first
-        if pile > below + 3 * math.sqrt(pile + below) and pile > 2 * (ordered.size - last):
-            return float(level)
-    return math.inf
+        low, high = max(low, 0.0), min(high, 256.0**plane.values.itemsize - 1)
+    return low, min(high, (white_level - plane.offset) * plane.scale)
 
 
 def counts_photons(plane: Plane, step: float, stride: int) -> bool:
