@@ -43,6 +43,13 @@ def test_dng_has_three_pairs_and_shows_the_files_own(tmp_path):
     assert document["file_NoiseProfile"] == [1e-3, 1e-6]
 
 
+def test_colours_come_as_rgb_whatever_the_order_of_the_planes(tmp_path):
+    model = raw_model({"B": 3.0, "G2": 2.0, "G1": 2.0, "R": 1.0})
+    assert dng_noise_profile(model)[:, 0] == pytest.approx([1e-3, 2e-3, 3e-3])
+    red, _, blue = darktable_entry(model, tmp_path)["a"]
+    assert blue == pytest.approx(3 * red)
+
+
 def test_dng_values_give_the_noise_of_normalised_pixels():
     sensor = Sensor(gain=3, read_noise=20)
     ((slope, offset),) = dng_noise_profile(sensor.model)

@@ -20,7 +20,10 @@ _FLATTEST = 1e-6
 def colour_lines(
     model: "NoiseModel", white_level: float | None
 ) -> tuple[dict[str, tuple[float, float]], list[NoiseWarning]]:
-    """The slope and constant of each colour's variance, and the reasons to doubt them."""
+    """The slope and constant of each colour's variance, and the reasons to doubt them.
+
+    Red, green and blue come in that order, whatever that of a packed mosaic's planes.
+    """
     if any(noise.curve.axis != noise.name for noise in model._noise):
         raise InputError(
             f"this target describes a sensor's colours, not channels {', '.join(model.channels)}"
@@ -29,6 +32,8 @@ def colour_lines(
     for noise in model._noise:
         is_site = len(noise.name) == 2 and noise.name[1] in "1234" and "C0" not in model.channels
         colours.setdefault(noise.name[0] if is_site else noise.name, []).append(noise)
+    if colours.keys() == set("RGB"):
+        colours = {colour: colours[colour] for colour in "RGB"}
     lines, doubts = {}, []
     for colour, sites in colours.items():
         span = _span(sites, white_level)
