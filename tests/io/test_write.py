@@ -3,6 +3,7 @@ import PIL.Image
 import PIL.ImageCms
 import pytest
 import rawpy
+from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
@@ -83,6 +84,19 @@ def test_a_mosaic_keeps_its_pattern(tmp_path, rng, cfa, suffix):
     if suffix == ".dng":
         assert again.black_level == pytest.approx(original.black_level, abs=1e-4)
         assert again.white_level == original.white_level
+
+
+@pytest.mark.parametrize("cfa", ["GRBG", ["RG", "GB", "BG", "GR"]])
+@pytest.mark.parametrize(
+    "cards", [{"BAYERPAT": "RGGB", "YBAYROFF": 1}, {"ROWORDER": "BOTTOM-UP"}], ids=str
+)
+def test_fits_states_the_given_pattern_and_stays_the_same_way_up(tmp_path, cards, cfa):
+    fits.writeto(tmp_path / "in.fits", np.ones((8, 8), np.uint16), fits.Header(cards))
+    original = nc.read(tmp_path / "in.fits", cfa=cfa)
+    write_image(tmp_path / "out.fits", original)
+    again = nc.read(tmp_path / "out.fits")
+    assert_array_equal(tiled(again.cfa, (8, 8)), tiled(original.cfa, (8, 8)))
+    assert fits.getheader(tmp_path / "out.fits").get("ROWORDER") == cards.get("ROWORDER")
 
 
 def developed_by_libraw(path):

@@ -15,7 +15,7 @@ from PIL.TiffImagePlugin import IFDRational
 from noisecurve._types import Array
 from noisecurve.image import Image
 from noisecurve.io import exif, tiff_tags
-from noisecurve.io.fits import astropy_fits
+from noisecurve.io.fits import astropy_fits, state_pattern
 from noisecurve.io.picture import CMYK
 
 _PNG_HEADER_END = 33
@@ -108,9 +108,8 @@ def fits(path: Path, image: Image) -> None:
     header = header or astropy.Header()
     for name in _STALE_CARDS:
         header.remove(name, ignore_missing=True)
-    if image.cfa is not None and "BAYERPAT" not in header:
-        header["BAYERPAT"] = "".join(name[0] for name in image.cfa.flat)
-        header["ROWORDER"] = "TOP-DOWN"
+    if image.cfa is not None:
+        state_pattern(header, image.cfa, len(image.pixels))
     pixels = image.pixels if image.pixels.ndim == 2 else np.moveaxis(image.pixels, 2, 0)
     pixels = pixels.astype(np.float32) if pixels.dtype == np.float16 else pixels
     unit = astropy.PrimaryHDU(pixels, header)

@@ -101,18 +101,27 @@ def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
         return image
     try:
         shift = int(card("YBAYROFF") or 0), int(card("XBAYROFF") or 0)
-        upturned = text(card("ROWORDER")).upper() == "BOTTOM-UP"
-        return override(image, cfa=_pattern(name, shift, len(values) if upturned else None))
+        letters = np.reshape(list(name), (math.isqrt(len(name)),) * 2)
+        pattern = np.roll(letters, np.negative(shift), (0, 1))
+        return override(image, cfa=_turned(pattern, card("ROWORDER"), len(values)))
     except (InputError, ValueError):
         message = f"BAYERPAT is {name!r}, which is no pattern that is known: pass cfa="
         return replace(image, warnings=(NoiseWarning("possible-mosaic", message),))
 
 
-def _pattern(name: str, shift: tuple[int, int], upturned_height: int | None) -> Array:
-    """BAYERPAT starts at the picture's top, which is the last row of a bottom-up file."""
-    side = math.isqrt(len(name))
-    rows, cols = np.arange(side), np.arange(side)
-    if upturned_height is not None:
-        rows = upturned_height - 1 - rows
-    letters = np.reshape(list(name), (side, side))
-    return letters[np.ix_((rows + shift[0]) % side, (cols + shift[1]) % side)]
+def state_pattern(header: Any, pattern: Array, height: int) -> None:
+    """Puts a mosaic's pattern in place of whatever the header said, keeping its row order."""
+    if "BAYERPAT" not in header:
+        header.setdefault("ROWORDER", "TOP-DOWN")
+    for name in ("XBAYROFF", "YBAYROFF"):
+        header.remove(name, ignore_missing=True)
+    square = np.tile(pattern, math.lcm(*pattern.shape) // np.array(pattern.shape))
+    letters = _turned(square, header.get("ROWORDER"), height)
+    header["BAYERPAT"] = "".join(name[0] for name in letters.flat)
+
+
+def _turned(pattern: Array, row_order: object, height: int) -> Array:
+    """From BAYERPAT to the stored rows, or back: it starts at the last row of a bottom-up file."""
+    if text(row_order).upper() != "BOTTOM-UP":
+        return pattern
+    return pattern[(height - 1 - np.arange(len(pattern))) % len(pattern)]
