@@ -118,6 +118,20 @@ def test_simulate_adds_noise_to_a_clean_image(cli, noise):
     assert (noisy.mean(), noisy.std()) == pytest.approx((100, 5), abs=0.1)
 
 
+def test_the_truth_of_added_noise_includes_its_rounding(cli):
+    PIL.Image.new("L", (200, 200), 100).save("clean.png")
+    assert cli("simulate clean.png --read-noise 0.7 -o a.png --truth truth.json --seed 0").code == 0
+    truth = nc.NoiseModel.load("truth.json")
+    assert truth.sigma() == pytest.approx(nc.read("a.png").pixels.std(), rel=0.01)
+
+
+def test_a_model_is_known_by_its_content_in_any_encoding(cli, tmp_path):
+    nc.NoiseModel.white(2).save("white.json")
+    (tmp_path / "white").write_text((tmp_path / "white.json").read_text(), "utf-16")
+    profile = json.loads(cli("export white --to dng -O white_level=10").out)["NoiseProfile"]
+    assert profile[1] == pytest.approx(0.04)
+
+
 def test_plot_names_its_picture_after_the_model(cli):
     nc.NoiseModel.poisson_gaussian(2, 3).save("model.json")
     assert cli("plot model.json --kind curves").code == 0

@@ -84,6 +84,12 @@ def test_a_folder_goes_on_past_a_broken_file(cli, noisy, tmp_path):
     assert {path.name for path in (tmp_path / "clean").iterdir()} == {"noisy.png", "other.tif"}
 
 
+def test_one_file_goes_into_a_new_folder_and_only_a_raw_becomes_a_dng(cli, noisy, tmp_path):
+    PIL.Image.open(noisy).save("scan.btf", "TIFF")
+    assert cli("denoise scan.btf -o clean/ -m pyramid").code == 0
+    assert [path.name for path in (tmp_path / "clean").iterdir()] == ["scan.tif"]
+
+
 @pytest.mark.parametrize(
     ("words", "code", "cause"),
     [

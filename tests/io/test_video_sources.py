@@ -7,6 +7,7 @@ import tifffile
 from PIL import Image
 
 import noisecurve as nc
+from noisecurve.io.formats import is_video
 from noisecurve.io.video_frame import from_picture
 from video_clips import as_bytes, codes, encode, measure, noisy, panned, picture
 
@@ -119,6 +120,7 @@ def test_a_bare_stream_of_jpegs_is_a_video(tmp_path, frames):
     with open(tmp_path / "clip.mjpeg", "wb") as file:
         for frame in frames[:3]:
             Image.fromarray(frame).save(file, "JPEG", quality=100)
+    assert is_video(tmp_path / "clip.mjpeg")
     assert measure(tmp_path / "clip.mjpeg").sigma() == pytest.approx(4, rel=0.05)
 
 

@@ -16,7 +16,7 @@ from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
 from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.errors import InputError, one_line
-from noisecurve.io.formats import sniff
+from noisecurve.io.formats import RAW_SUFFIX, sniff
 from noisecurve.io.write import check_writable, write_image
 from noisecurve.sources import images
 
@@ -87,7 +87,7 @@ class _Job:
     "--output",
     required=True,
     type=PATH,
-    help="A .png, .tif, .jpg, .webp, .dng, .fits or .npy; for several inputs, a folder.",
+    help="A .png, .tif, .jpg, .webp, .dng, .fits or .npy; or a folder.",
 )
 @click.option(
     "-m",
@@ -134,7 +134,7 @@ def denoise(
     stays one as .dng, .fits or .npy; as .tif, .png or .jpg it is developed.
     """
     sources = reading.files(inputs)
-    single = sources == list(inputs[:1]) and not output.is_dir()
+    single = sources == list(inputs[:1]) and bool(output.suffix) and not output.is_dir()
     if compare and len(sources) > 1:
         raise click.UsageError("--compare takes one input.")
     if single:
@@ -176,7 +176,8 @@ def _name_of_result(source: Path) -> str:
     """The input's own name, unless its format cannot be written."""
     if source.suffix.lower() in (*_DEVELOPED_BITS, *_MOSAIC_SUFFIXES):
         return source.name
-    return source.stem + (".dng" if sniff(source) in ("raw", "tiff") else ".tif")
+    is_raw = sniff(source) == "raw" or RAW_SUFFIX.fullmatch(source.suffix)
+    return source.stem + (".dng" if is_raw else ".tif")
 
 
 def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: int) -> None:

@@ -72,7 +72,7 @@ def _assignments(texts: Sequence[str]) -> dict[str, Any]:
         word = value.capitalize() if value.lower() in ("true", "false", "none") else value
         try:
             values[name.replace("-", "_")] = ast.literal_eval(word)
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError):
             values[name.replace("-", "_")] = value
     return values
 

@@ -17,7 +17,7 @@ from noisecurve.cli import console, files
 from noisecurve.cli.options import PATH, bundle
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
-from noisecurve.io.formats import is_video
+from noisecurve.io.formats import is_video, sniff
 from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
@@ -26,6 +26,8 @@ from noisecurve.report.text import capture, facts
 
 # Reads the image that a report is to show; called only if there is a report.
 Picture: TypeAlias = Callable[[], Image]
+# Byte-order marks, and the zero bytes of UTF-16 and -32.
+_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff\0"
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,9 @@ def model_of(paths: Sequence[Path]) -> NoiseModel:
 
 
 def is_saved_model(path: Path) -> bool:
-    if path.suffix.lower() == ".json" or not path.is_file():
-        return path.suffix.lower() == ".json"
+    if path.suffix.lower() == ".json":
+        return True
+    if not path.is_file() or sniff(path):
+        return False
     with open(path, "rb") as file:
-        return file.read(1) == b"{"
+        return file.read(8).lstrip(_BEFORE_JSON).startswith(b"{")

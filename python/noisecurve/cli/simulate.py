@@ -13,7 +13,7 @@ import noisecurve as nc
 from noisecurve._types import Array
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
-from noisecurve.io.write import check_writable, write_image
+from noisecurve.io.write import check_writable, keeps_values, write_image
 from noisecurve.simulate import Camera, Sensor, dead_leaves, grey_chart, mosaic
 from noisecurve.simulate.mosaics import is_bayer, site_colours
 from noisecurve.sources import one_image
@@ -112,16 +112,19 @@ def simulate(
     rng = np.random.default_rng(seed)
     with console.working("simulating"):
         shoot = _add_noise(clean, model, rng, flags) if clean else _capture(output, rng, flags)
+        exact = keeps_values(output, shoot.like)
+        if truth and not exact:
+            raise click.UsageError(f"{output} would change the noise: for --truth, write a .tif.")
         for path in paths:
             write_image(path, shoot.frame(), like=shoot.like, quality=quality)
     console.tell(f"wrote {paths[0]}" + f" to {paths[-1]}" * (frames > 1))
     if truth and shoot.truth:
         shoot.truth.save(truth)
         console.wrote(truth)
-    if not (clean or flags["develop"] or output.suffix.lower() == ".dng"):
-        mosaic = f" --cfa {flags['cfa']}" if flags["cfa"] else ""
+    if exact and not (clean or flags["develop"] or output.suffix.lower() == ".dng"):
+        pattern = f" --cfa {flags['cfa']}" if flags["cfa"] else ""
         levels = f"--black-level {flags['black_level']:g} --white-level {flags['white_level']:g}"
-        console.tell(f"This format holds no levels: measure it with {levels}{mosaic}")
+        console.tell(f"This format holds no levels: measure it with {levels}{pattern}")
 
 
 def _given(*names: str) -> list[str]:
@@ -161,14 +164,16 @@ def _add_noise(
 ) -> _Shoot:
     image = one_image(clean, cfa=flags["cfa"])
     if saved:
-        model = nc.NoiseModel.load(saved)
+        model = truth = nc.NoiseModel.load(saved)
     else:
         # The defaults describe a 14-bit sensor, and this image has units of its own.
         gain, read_noise = (flags[name] if _given(name) else 0 for name in ("gain", "read_noise"))
         own_black = float(np.mean(image.black_level or 0))
         black = flags["black_level"] if _given("black_level") else own_black
         model = nc.NoiseModel.poisson_gaussian(gain, read_noise, black)
-    return _Shoot(image, lambda: model.sample(image, rng), model)
+        rounding = 0 if image.pixels.dtype.kind == "f" else 1 / 12
+        truth = nc.NoiseModel.poisson_gaussian(gain, (read_noise**2 + rounding) ** 0.5, black)
+    return _Shoot(image, lambda: model.sample(image, rng), truth)
 
 
 def _capture(output: Path, rng: np.random.Generator, flags: dict[str, Any]) -> _Shoot:

@@ -6,6 +6,11 @@ import zlib
 
 from noisecurve._types import PathLike
 
+RAW_SUFFIX = re.compile(
+    r"\.(dng|nef|nrw|cr[23w]|arw|sr[2fw]|raf|orf|rw[2l]|pef|3fr|fff|iiq|kdc|dcr|mrw|erf|mef|mos"
+    r"|x3f)",
+    re.I,
+)
 _HEAD_BYTES = 1024
 # The first match counts.
 _SIGNATURES = {
@@ -48,9 +53,12 @@ def sniff(path: PathLike) -> str | None:
 def is_video(path: PathLike) -> bool:
     """Whether `path` is a video file. False for whatever cannot be opened."""
     try:
-        return os.path.isfile(path) and sniff(path) == "video"
+        kind = sniff(path) if os.path.isfile(path) else None
     except OSError:
         return False
+    # A bare stream of JPEGs begins just as one of them does.
+    is_stream = kind == "jpeg" and os.fspath(path).lower().endswith((".mjpeg", ".mjpg"))
+    return kind == "video" or is_stream
 
 
 def _gunzipped(head: bytes) -> bytes:

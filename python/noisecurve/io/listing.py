@@ -8,13 +8,11 @@ from pathlib import Path
 
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
-from noisecurve.io.formats import sniff
+from noisecurve.io.formats import RAW_SUFFIX, is_video, sniff
 
 # Only so that a damaged image in a folder is reported rather than passed over.
 _IMAGE_SUFFIX = re.compile(
-    r"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif|dng|nef|nrw|cr[23w]|arw"
-    r"|sr[2fw]|raf|orf|rw[2l]|pef|3fr|iiq|kdc|dcr|mrw|erf|mos|x3f)",
-    re.I,
+    rf"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif)|{RAW_SUFFIX.pattern}", re.I
 )
 _DUMP_SUFFIX = re.compile(r"\.(raw\d*|bin|dat|bayer|img)", re.I)
 
@@ -65,4 +63,4 @@ def _is_wanted(path: Path, videos: bool, dumps: bool) -> bool:
         kind = sniff(path)
     except OSError:
         kind = None
-    return videos if kind == "video" else bool(kind or _IMAGE_SUFFIX.fullmatch(path.suffix))
+    return videos if is_video(path) else bool(kind or _IMAGE_SUFFIX.fullmatch(path.suffix))

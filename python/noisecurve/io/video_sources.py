@@ -58,9 +58,8 @@ def open_clip(source: Any, start: int, channel_axis: int | None, alpha: bool, th
 
 
 def _is_for_pyav(path: Any) -> bool:
-    # These streams begin just as a single image does.
-    is_stream = os.fspath(path).lower().endswith((".mjpeg", ".mjpg", ".apng"))
-    return sniff(path) in ("video", None) or is_stream
+    """FFmpeg knows more formats than `sniff`, and reads an animated PNG at any depth."""
+    return sniff(path) is None or is_video(path) or os.fspath(path).lower().endswith(".apng")
 
 
 def _stack(stack: Any, start: int, channel_axis: int | None, alpha: bool) -> Clip:

@@ -56,7 +56,7 @@ def write_image(
     target = _format(path)
     if image.alpha is not None and not target.alpha:
         image = replace(image, alpha=None)  # It is opaque throughout.
-    if target.bits == 8 and image.pixels.itemsize > 1:
+    if _is_too_deep(image, target):
         image = _in_eight_bits(image, target)
     with atomic_path(path) as temporary:
         _encoder(target, quality)(temporary, image)
@@ -72,6 +72,12 @@ def check_writable(path: PathLike, like: Image | None = None) -> None:
         astropy_fits()
     if like is not None and (misfit := _misfit(like, target)):
         raise InputError(f"cannot write {path}: {target.name} cannot hold {misfit}; use .tif")
+
+
+def keeps_values(path: PathLike, like: Image) -> bool:
+    """Whether an image such as `like` would be read back from `path` with the same pixels."""
+    target = _format(path)
+    return target.name != "JPEG" and not _is_too_deep(like, target)
 
 
 def check_destination(path: PathLike) -> None:
@@ -120,6 +126,10 @@ def _misfit(image: Image, target: _Format) -> str | None:
     if max(pixels.shape[:2]) > target.longest_side:
         return f"a side of more than {target.longest_side} pixels"
     return None
+
+
+def _is_too_deep(image: Image, target: _Format) -> bool:
+    return target.bits == 8 and image.pixels.itemsize > 1
 
 
 def _opaque(alpha: Array) -> float:

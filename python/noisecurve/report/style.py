@@ -29,6 +29,8 @@ _NAMED = {
     "gray": "#2f5d8a",
 }
 _OTHERS = ("#2f6bd0", "#e07b1a", "#2b9348", "#d1403f", "#8455c4", "#13968f", "#b0468c", "#77672e")
+# Matplotlib's formats that need TeX, or are bare samples.
+_NO_PICTURES = ("pgf", "raw", "rgba")
 
 
 def colour(name: str, index: int) -> str:
@@ -64,7 +66,8 @@ def formula_span(noise: ChannelNoise) -> float:
 
 
 def check_format(path: PathLike) -> None:
-    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+    kind = Path(path).suffix[1:].lower()
+    if kind in _NO_PICTURES or kind not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"cannot draw to {path}: end its name with .png, .svg or .pdf")
 
 
