@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from noisecurve._dct import dct_basis
 from noisecurve._types import Array
 from noisecurve.errors import InsufficientDataError
 
@@ -27,9 +28,7 @@ def line_sigma(rows: Array) -> float:
             f"there is no noise to measure: no {length} values in a row are finite and varying"
         )
     unit = np.median(np.ptp(segments, axis=1))
-    frequencies = np.outer(np.arange(length) + 0.5, np.arange(length))
-    basis = np.sqrt(2 / length) * np.cos(np.pi * frequencies / length)
-    power = ((segments - segments[:, :1]) / unit @ basis) ** 2
+    power = ((segments - segments[:, :1]) / unit @ dct_basis(length).T) ** 2
     half = length // 2
     high = power[:, half:].mean(axis=1)
     if half < 4:

@@ -1,7 +1,7 @@
 """Which of a model's channels each pixel of a caller's image belongs to."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from noisecurve._plane import real_array
 from noisecurve._types import Array, ChannelKey
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image
+from noisecurve.model.contents import ModelContents
 from noisecurve.sources import OneSource, is_path, one_image
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Site:
 
 
 def lay_out(
-    model: "NoiseModel",
+    model: ModelContents,
     source: OneSource,
     channel: ChannelKey,
     channel_axis: int | None,
@@ -63,11 +61,6 @@ def lay_out(
     else:
         indices = [model._noise.index(noise) for noise in model._for_channels(image.channels)]
     return pixels, _sites(image, indices, pixels.ndim, channel_axis if is_array else None)
-
-
-def float_type(pixels: Array) -> np.dtype[Any]:
-    """float32, unless the pixels hold more than that can."""
-    return np.promote_types(pixels.dtype, np.float32)
 
 
 def _is_colour(pixels: Array) -> bool:

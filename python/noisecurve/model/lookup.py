@@ -1,14 +1,19 @@
 """Applying a function of intensity to many pixels."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from noisecurve._types import Array, Floats
-from noisecurve.model.layout import float_type
 
 # Pixels at a time, so that the function's temporaries stay in cache.
 _CHUNK = 1 << 15
+
+
+def float_type(pixels: Array) -> np.dtype[Any]:
+    """float32, unless the pixels hold more than that can."""
+    return np.promote_types(pixels.dtype, np.float32)
 
 
 def pointwise(function: Callable[[Floats], Floats], pixels: Array) -> Array:

@@ -1,6 +1,5 @@
 """The object that every estimator returns and everything else consumes."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from noisecurve import _checks
 from noisecurve._plane import real_array
 from noisecurve._random import Rng, generator
 from noisecurve._types import Array, ChannelKey, Floats, PathLike
-from noisecurve._version import __version__
-from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.errors import emit
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import COARSEST_SCALE, ModelContents
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit
 
@@ -23,10 +22,9 @@ if TYPE_CHECKING:
     from noisecurve.sources import OneSource
 
 _HIGHEST_DEGREE = 10
-_COARSEST_SCALE = 16
 
 
-class NoiseModel:
+class NoiseModel(ModelContents):
     """Noise as a function of intensity and frequency, in the units that the image was stored in.
 
     Models come from `estimate`, `estimate_video`, `calibrate`, `load`, `white` and
@@ -43,30 +41,6 @@ class NoiseModel:
     parts : the models that were pooled or fused into this one.
     version : the version of noisecurve that made it.
     """
-
-    def __init__(
-        self,
-        noise: Iterable[ChannelNoise],
-        *,
-        method: str,
-        options: Mapping[str, Any] | None = None,
-        correlations: Iterable[Floats] = (),
-        metadata: Mapping[str, Any] | None = None,
-        details: Mapping[str, Any] | None = None,
-        warnings: Iterable[NoiseWarning] = (),
-        parts: Iterable["NoiseModel"] = (),
-        version: str = __version__,
-    ) -> None:
-        self._noise = tuple(noise)
-        self._correlations = tuple(correlations)
-        self.channels = tuple(channel.name for channel in self._noise)
-        self.method = method
-        self.options = dict(options or {})
-        self.metadata = dict(metadata or {})
-        self.details = dict(details or {})
-        self.warnings = list(dict.fromkeys(warnings))
-        self.parts: Sequence[NoiseModel] = list(parts)
-        self.version = version
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
@@ -120,17 +94,8 @@ class NoiseModel:
         not measure is NaN.
         """
         noise, at = self._channel(channel), _intensities(intensity)
-        relative = noise.relative_spectrum(at, _checks.integer("scale", scale, 0, _COARSEST_SCALE))
+        relative = noise.relative_spectrum(at, _checks.integer("scale", scale, 0, COARSEST_SCALE))
         return np.sqrt(relative * noise.variance(at)[..., None, None])
-
-    def correlation(self, scale: int = 0) -> Floats:
-        """The correlation of the noise between channels; NaN where it was not measured."""
-        scale = _checks.integer("scale", scale, 0, _COARSEST_SCALE)
-        if self._correlations and not any(noise.spectra for noise in self._noise):
-            scale = 0  # White noise is alike at every scale.
-        if scale < len(self._correlations):
-            return self._correlations[scale].copy()
-        return np.where(np.eye(len(self.channels), dtype=bool), 1.0, np.nan)
 
     def curve(self, channel: ChannelKey = None) -> Curve:
         """The measured bins."""
@@ -271,23 +236,6 @@ class NoiseModel:
         from noisecurve.model.summary import describe
 
         return describe(self)
-
-    def _channel(self, channel: ChannelKey) -> ChannelNoise:
-        if len(self._noise) == 1 and isinstance(channel, str | int | np.integer):
-            return self._noise[0]  # A one-channel model applies to every channel.
-        return self._noise[_checks.channel_index(self.channels, channel)]
-
-    def _for_channels(self, names: Sequence[str]) -> list[ChannelNoise]:
-        """The noise of each channel of an image: by name, else in order."""
-        if len(self._noise) == 1 or set(names) <= set(self.channels):
-            return [self._channel(name) for name in names]
-        unnamed = names[0] == "C0" or self.channels[0] == "C0"
-        if unnamed and len(names) == len(self.channels):
-            return list(self._noise)
-        raise InputError(
-            f"the model is for channels {', '.join(self.channels)}, "
-            f"but the image has {', '.join(names)}"
-        )
 
 
 def _intensities(intensity: ArrayLike) -> Floats:

@@ -8,15 +8,13 @@ cycles per pixel, and the power is even in each: a DCT cannot tell the two diago
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from noisecurve._dct import dct_basis
 from noisecurve._types import Array, Floats
 from noisecurve.model.channel import ChannelNoise
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.contents import ModelContents
 
 _MOST_INTENSITIES = 8
 _NODES_PER_OCTAVE = 6
@@ -98,7 +96,7 @@ def bands(down: Floats, across: Floats, count: int) -> Array:
 
 
 @lru_cache(maxsize=16)
-def coherences(model: "NoiseModel") -> Floats:
+def coherences(model: ModelContents) -> Floats:
     """The correlation between channels within each of `bands`.
 
     Channels count as independent where it was not measured.
@@ -144,7 +142,7 @@ def correlation_root(correlation: Floats) -> Floats:
 
 
 def cross_power(
-    model: "NoiseModel",
+    model: ModelContents,
     first: Floats,
     second: Floats,
     down: Floats,
@@ -218,11 +216,8 @@ def _smoother(nodes: Floats) -> Floats:
 
 def _dct_response(frequency: Floats, size: int, scale: int) -> Floats:
     """How much of each frequency's power, along one axis, reaches each coefficient at a scale."""
-    pixel = np.arange(size)
-    cosines = np.cos(np.pi * np.outer(pixel, pixel + 0.5) / size)
-    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    waves = np.exp(2j * np.pi * np.outer(pixel << scale, frequency))
-    return np.abs(cosines @ waves) ** 2 * box_response(frequency, 1 << scale)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(size) << scale, frequency))
+    return np.abs(dct_basis(size) @ waves) ** 2 * box_response(frequency, 1 << scale)
 
 
 def _filled(relative: Floats, white: float) -> Floats:

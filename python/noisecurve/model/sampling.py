@@ -3,26 +3,23 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, reduce
 from operator import iadd
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from noisecurve._types import Array, Floats
 from noisecurve.errors import InputError
 from noisecurve.model.channel import ChannelNoise
-from noisecurve.model.layout import Site, float_type
-from noisecurve.model.lookup import pointwise
+from noisecurve.model.contents import ModelContents
+from noisecurve.model.layout import Site
+from noisecurve.model.lookup import float_type, pointwise
 from noisecurve.model.power import bands, channel_power, coherences, correlation_root
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 # Filtering wraps around: this many pixels of the coarsest scale keep opposite edges apart.
 _MARGIN = 4
 
 
 def add_noise(
-    model: "NoiseModel", clean: Array, sites: Sequence[Site], random: np.random.Generator
+    model: ModelContents, clean: Array, sites: Sequence[Site], random: np.random.Generator
 ) -> Array:
     noisy = clean.astype(float_type(clean))
     if not clean.size:
@@ -43,7 +40,7 @@ def _sigma(noise: ChannelNoise, intensity: Array) -> Array:
     return pointwise(lambda values: np.sqrt(noise.variance(values)), intensity)
 
 
-def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) -> Array:
+def _axis(model: ModelContents, clean: Array, sites: Sequence[Site], site: Site) -> Array:
     """The intensities that a site's noise depends on."""
     noise = model._noise[site.channel]
     if noise.curve.axis == noise.name:
@@ -58,7 +55,7 @@ def _axis(model: "NoiseModel", clean: Array, sites: Sequence[Site], site: Site) 
 
 
 @lru_cache(maxsize=16)
-def _mixing(model: "NoiseModel", channels: tuple[int, ...]) -> Array | None:
+def _mixing(model: ModelContents, channels: tuple[int, ...]) -> Array | None:
     """For each band, the matrix that correlates the channels; None if they are independent."""
     indices = list(channels)
     if not 1 < len(indices) == len(set(indices)) or not model._correlations:

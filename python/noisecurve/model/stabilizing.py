@@ -8,7 +8,6 @@ curve at hand.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -16,11 +15,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from noisecurve._types import Array, Floats
 from noisecurve.errors import InputError, InsufficientDataError
 from noisecurve.model.channel import ChannelNoise
-from noisecurve.model.layout import Site, float_type
-from noisecurve.model.lookup import pointwise
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.contents import ModelContents
+from noisecurve.model.layout import Site
+from noisecurve.model.lookup import float_type, pointwise
 
 _ANSCOMBE = 3 / 8
 _QUADRATURE_POINTS = 12
@@ -99,17 +96,19 @@ def stabilizer(noise: ChannelNoise) -> Stabilizer:
     return Stabilizer(noise)
 
 
-def stabilize(model: "NoiseModel", pixels: Array, sites: Sequence[Site]) -> Array:
+def stabilize(model: ModelContents, pixels: Array, sites: Sequence[Site]) -> Array:
     return _transform(model, pixels, sites, Stabilizer.forward)
 
 
-def unstabilize(model: "NoiseModel", values: Array, sites: Sequence[Site], unbiased: bool) -> Array:
+def unstabilize(
+    model: ModelContents, values: Array, sites: Sequence[Site], unbiased: bool
+) -> Array:
     inverse = Stabilizer.unbiased_inverse if unbiased else Stabilizer.inverse
     return _transform(model, values, sites, inverse)
 
 
 def _transform(
-    model: "NoiseModel",
+    model: ModelContents,
     pixels: Array,
     sites: Sequence[Site],
     direction: Callable[[Stabilizer, Floats], Floats],

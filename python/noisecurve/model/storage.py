@@ -5,7 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from noisecurve._atomic import write_text
 from noisecurve._types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.model.contents import ModelContents
 from noisecurve.model.curve import USABLE, Curve
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 FORMAT = "noisecurve-model"
 FORMAT_VERSION = 1
@@ -24,16 +22,16 @@ FORMAT_VERSION = 1
 _LARGEST = 1e150
 
 
-def save(model: "NoiseModel", path: PathLike) -> None:
+def save(model: ModelContents, path: PathLike) -> None:
     write_text(path, dumps(model) + "\n")
 
 
-def dumps(model: "NoiseModel") -> str:
+def dumps(model: ModelContents) -> str:
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, **_model_fields(model)}
     return json.dumps(plain(document), allow_nan=False)
 
 
-def load(path: PathLike, build: Callable[..., "NoiseModel"]) -> dict[str, Any]:
+def load(path: PathLike, build: Callable[..., ModelContents]) -> dict[str, Any]:
     with open(path, "rb") as file:
         start = file.read(256)
         # Refuses a large file of another kind without reading it all.
@@ -42,7 +40,7 @@ def load(path: PathLike, build: Callable[..., "NoiseModel"]) -> dict[str, Any]:
 
 
 def loads(
-    text: str | bytes, build: Callable[..., "NoiseModel"], name: str = "the text"
+    text: str | bytes, build: Callable[..., ModelContents], name: str = "the text"
 ) -> dict[str, Any]:
     """The arguments of the model's constructor; `build` makes its parts."""
     if not text.strip():
@@ -96,7 +94,7 @@ def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _model_fields(model: "NoiseModel") -> dict[str, Any]:
+def _model_fields(model: ModelContents) -> dict[str, Any]:
     return {
         "library_version": model.version,
         "method": model.method,
@@ -125,7 +123,7 @@ def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
     }
 
 
-def _parse_model(fields: Any, build: Callable[..., "NoiseModel"]) -> dict[str, Any]:
+def _parse_model(fields: Any, build: Callable[..., ModelContents]) -> dict[str, Any]:
     noise = [_parse_channel(channel) for channel in _typed(fields, "channels", list)]
     names = {channel.name for channel in noise}
     _require(0 < len(names) == len(noise), "it needs channels, each with a name of its own")

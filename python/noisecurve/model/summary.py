@@ -1,14 +1,11 @@
 """A model in a few lines of text."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from noisecurve.errors import InsufficientDataError
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import ModelContents
 from noisecurve.model.fitting import Fit
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ def headline(noise: ChannelNoise) -> Headline:
     return Headline(noise.name, noise.mean_variance() ** 0.5 if has_sigma else None, fit)
 
 
-def describe(model: "NoiseModel") -> str:
+def describe(model: ModelContents) -> str:
     lines = [f"<NoiseModel {model.method}"]
     if model.parts:
         lines[0] += f", from {len(model.parts)} parts"

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisecurve import _core
+from noisecurve._dct import frequency_order
 from noisecurve._plane import Plane
 from noisecurve._types import Array, Floats
 
 SIZE = 8
 # i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
-ORDER = np.add.outer(np.arange(SIZE), np.arange(SIZE)).ravel()
+ORDER = frequency_order(SIZE).ravel()
 MEAN, LOW, MID, HIGH = range(4)
 _OWN_WEIGHT = 0.2
 

@@ -12,11 +12,7 @@ from noisecurve import _checks
 from noisecurve._dct import frequency_order
 from noisecurve._types import Floats
 from noisecurve.errors import InputError, NoiseWarning
-from noisecurve.estimators.best_blocks.bins import (
-    KeptBlocks,
-    checked_binning,
-    keep_blocks,
-)
+from noisecurve.estimators.best_blocks.bins import KeptBlocks, checked_binning, keep_blocks
 from noisecurve.estimators.best_blocks.curves import (
     BinReadings,
     TiltResponse,
