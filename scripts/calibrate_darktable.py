@@ -19,7 +19,8 @@ PATTERNS = {"bayer": "RGGB", "xtrans": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"}
 # Gain and read noise, in 14-bit counts: about ISO 100, 800 and 6400.
 NOISES = ((0.4, 2.0), (3.0, 5.0), (25.0, 30.0))
 LEVELS = np.array([0.03, 0.1, 0.25, 0.5])
-BAND, HEIGHT, EDGE = 240, 720, 24
+CHART = np.tile(np.repeat(LEVELS, 240), (720, 1))
+EDGE = 24
 
 
 def develop(raw: Path, *options: str) -> tuple[np.ndarray, str]:
@@ -39,6 +40,11 @@ def develop(raw: Path, *options: str) -> tuple[np.ndarray, str]:
     return imagecodecs.imread(result), done.stdout + done.stderr
 
 
+def bands_of(picture: np.ndarray) -> list[np.ndarray]:
+    """The flat middle of each level in a developed `CHART`."""
+    return [band[EDGE:-EDGE, EDGE:-EDGE] for band in np.split(picture, LEVELS.size, axis=1)]
+
+
 def profiler_variance(flat: np.ndarray) -> np.ndarray:
     """darktable's figure for each channel of a flat patch."""
     detail = (flat[::2, ::2] - flat[::2, 1::2] - flat[1::2, ::2] + flat[1::2, 1::2]) / 4
@@ -47,11 +53,11 @@ def profiler_variance(flat: np.ndarray) -> np.ndarray:
 
 def shares(cfa: str, sensor: Sensor, folder: Path) -> np.ndarray:
     """For each of `LEVELS` and each colour."""
-    counts = sensor.capture(np.tile(np.repeat(LEVELS, BAND), (HEIGHT, 1)), 0)
+    counts = sensor.capture(CHART, 0)
     levels = {"black_level": sensor.black_level, "white_level": sensor.white_level}
     write_image(folder / "steps.dng", override(from_array(counts), cfa=cfa, **levels))
     picture, _ = develop(folder / "steps.dng")
-    bands = [band[EDGE:-EDGE, EDGE:-EDGE] for band in np.split(picture, LEVELS.size, axis=1)]
+    bands = bands_of(picture)
     means = np.array([band.mean(axis=(0, 1)) for band in bands])
     if not np.allclose(means, LEVELS[:, None], rtol=0.02):
         raise RuntimeError(f"darktable did not leave the levels alone: {means}")

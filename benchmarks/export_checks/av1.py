@@ -16,11 +16,8 @@ SHAPE = (1000, 1500)
 
 
 def grey_rows(table: Path, frames: int) -> list[tuple]:
-    clean, rng, rows = (
-        255 * dead_leaves(SHAPE, 0, min_radius=24) ** 0.5,
-        np.random.default_rng(0),
-        [],
-    )
+    clean = 255 * dead_leaves(SHAPE, 0, min_radius=24) ** 0.5
+    rng, rows = np.random.default_rng(0), []
     for name, width in {"white": 0, "blurred by 0.7": 0.7, "blurred by 1.5": 1.5}.items():
         unit = blurred_noise(rng, SHAPE, width)
         model = nc.estimate(clean + unit * np.sqrt(2 + clean / 12))

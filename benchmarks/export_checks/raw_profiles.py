@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from calibrate_darktable import EDGE, LEVELS, PATTERNS, develop, profiler_variance
+from calibrate_darktable import CHART, LEVELS, PATTERNS, bands_of, develop, profiler_variance
 
 import noisecurve as nc
 from common import DATA, print_table
@@ -45,11 +45,10 @@ def against_darktable(folder: Path) -> None:
     nc.export.darktable_profile(folder / "raws", folder / "ours.json", progress=False)
     ours, rows = entries(folder / "ours.json"), []
     for kind, iso in cases:
-        write_raw(folder / "chart.dng", np.tile(np.repeat(LEVELS, 240), (720, 1)), kind, iso, 9)
+        write_raw(folder / "chart.dng", CHART, kind, iso, 9)
         options = "--noiseprofiles", str(folder / "ours.json"), "-d", "control"
         picture, log = develop(folder / "chart.dng", *options)
-        bands = np.split(picture, LEVELS.size, axis=1)
-        measured = [profiler_variance(band[EDGE:-EDGE, EDGE:-EDGE]) for band in bands]
+        measured = [profiler_variance(band) for band in bands_of(picture)]
         name = CAMERAS[kind][1].removeprefix("Canon ")
         error = 100 * np.abs(
             (np.outer(LEVELS, ours[name, iso]["a"]) + ours[name, iso]["b"]) / measured - 1

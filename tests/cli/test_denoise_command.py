@@ -44,19 +44,11 @@ def test_sixteen_bits_with_a_saved_model_and_a_strength(cli, rng):
 def test_a_raw_is_written_as_a_mosaic_or_developed(cli, raw):
     assert cli("denoise raw.dng -o out.dng --compare compare.png").code == 0
     assert cli("denoise raw.dng -o out.tif -m pyramid").code == 0
-    pictures, linear = (
-        [],
-        {
-            "use_camera_wb": True,
-            "no_auto_bright": True,
-            "gamma": (1, 1),
-            "output_bps": 16,
-            "adjust_maximum_thr": 0,
-        },
-    )
+    linear = {"no_auto_bright": True, "gamma": (1, 1), "output_bps": 16, "adjust_maximum_thr": 0}
+    pictures = []
     for name in ("raw.dng", "out.dng"):
         with rawpy.imread(name) as file:
-            pictures.append(file.postprocess(**linear))
+            pictures.append(file.postprocess(use_camera_wb=True, **linear))
     before, after = (picture[250:320, 30:100].reshape(-1, 3) for picture in pictures)
     np.testing.assert_allclose(after.mean(axis=0), before.mean(axis=0), rtol=0.01)
     assert (after.std(axis=0) < 0.4 * before.std(axis=0)).all()

@@ -43,15 +43,13 @@ class Row:
 
 
 def measured(path: str, model: NoiseModel) -> Record:
-    found = findings(model)
     return storage.plain(
         {
             "path": path,
             "error": None,
             "camera": camera(model.metadata) or None,
             "iso": model.metadata.get("iso"),
-            "summary": found.figures(),
-            "warnings": [{"code": d.code, "message": d.message} for d in found.warnings],
+            **findings(model).record(),
         }
     ) | {"model": json.loads(storage.dumps(model))}
 

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,10 @@ from noisecurve.batch.processes import Processes
 from noisecurve.batch.progress import meter
 from noisecurve.batch.rows import Record, Row
 from noisecurve.batch.task import Task
-from noisecurve.errors import InputError
 from noisecurve.estimators.estimate import method_settings
 from noisecurve.image import Cfa, Level
 from noisecurve.io.headerless import layout as dump_layout
-from noisecurve.io.listing import image_paths
-from noisecurve.sources import is_path
+from noisecurve.io.listing import batch_paths
 
 # Results that may wait, per worker, for a slow file before them. This bounds the memory.
 _MOST_WAITING = 64
@@ -82,20 +79,9 @@ def estimate_many(
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
     layout = {"channel_axis": channel_axis, "alpha": alpha, "headerless": headerless}
     task = Task(method, method_options, overrides | layout)
-    files = files_of(paths, dumps=bool(headerless))
+    files = batch_paths(paths, dumps=bool(headerless))
     journal = None if output is None else Journal(output, task.fingerprint())
     return _rows(files, task, client, journal, progress, threads)
-
-
-def files_of(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> list[PathLike]:
-    """Folders and patterns expanded. Anything else stands, to be measured or to fail."""
-    files: list[PathLike] = []
-    for path in paths if isinstance(paths, Iterable) and not is_path(paths) else [paths]:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"a batch takes paths of files, not a {type(path).__name__}")
-        found = image_paths(path, dumps=dumps)
-        files += [path] if found == [Path(path)] else found
-    return files
 
 
 def _rows(

@@ -4,12 +4,11 @@ import csv
 import io
 import json
 import math
-import re
 import statistics
 from typing import Any
 
 from noisecurve.batch.rows import Record
-from noisecurve.report.text import printable
+from noisecurve.report.text import is_formula, printable, without_formulas
 
 # A header is written before any file is read, so channels are numbered, not named.
 _CHANNELS = 4
@@ -19,9 +18,6 @@ COLUMNS = (
     *(f"{figure}_{index}" for index in range(_CHANNELS) for figure in _PER_CHANNEL),
 )
 CSV_HEADER = ",".join(COLUMNS) + "\n"
-# A spreadsheet runs a cell that starts with one of these, or with its full-width form.
-_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
-_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-=+@])')
 
 
 def overview(record: Record) -> dict[str, Any]:
@@ -50,7 +46,8 @@ def csv_line(record: Record) -> str:
     for index, figures in enumerate(record["summary"].values()):
         cells.update({f"{figure}_{index}": figures[figure] for figure in _PER_CHANNEL})
     path = printable(cells["path"])
-    path = "./" + path if _reads_as_formula(path) else path  # Still the name of the file.
+    # Still the name of the file. Quotes guard the semicolons of a line's first cell.
+    path = "./" + path if is_formula(path) else path
     line = io.StringIO()
     writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow([path, *(_cell(cells.get(column)) for column in COLUMNS[1:])])
@@ -62,10 +59,4 @@ def _cell(value: object) -> object:
         return float(f"{value:.7g}")
     if value is None or isinstance(value, int):
         return value
-    # Where spreadsheets split at semicolons, quotes guard only the first cell of a line.
-    text = _AFTER_SEMICOLON.sub(";'", printable(value))
-    return "'" + text if _reads_as_formula(text) else text
-
-
-def _reads_as_formula(text: str) -> bool:
-    return text.lstrip().startswith(_FORMULA_STARTS)
+    return without_formulas(printable(value))

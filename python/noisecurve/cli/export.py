@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from noisecurve.cli import console, files
+from noisecurve.cli.models import is_saved_model, model_of
 from noisecurve.cli.options import PATH, assignment_flag
-from noisecurve.cli.results import is_saved_model, model_of
 from noisecurve.export import darktable_profile
 from noisecurve.export.targets import TARGETS, options_of
 from noisecurve.io.formats import sniff

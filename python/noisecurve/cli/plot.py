@@ -6,8 +6,9 @@ import click
 
 from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
+from noisecurve.cli.models import model_of
 from noisecurve.cli.options import PATH
-from noisecurve.cli.results import command_line, model_of
+from noisecurve.cli.results import command_line
 from noisecurve.report.findings import findings
 
 _EXAMPLES = """\b

@@ -11,14 +11,11 @@ from typing import TypeAlias
 
 import click
 
-import noisecurve as nc
 from noisecurve._atomic import write_text
 from noisecurve.cli import console, files
 from noisecurve.cli.options import PATH, bundle
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
-from noisecurve.io.formats import is_video, sniff
-from noisecurve.io.listing import image_paths
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report.findings import Findings, findings
@@ -26,8 +23,6 @@ from noisecurve.report.text import capture, facts
 
 # Reads the image that a report is to show; called only if there is a report.
 Picture: TypeAlias = Callable[[], Image]
-# Byte-order marks, and the zero bytes of UTF-16 and -32.
-_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff\0"
 
 
 @dataclass(frozen=True)
@@ -59,9 +54,7 @@ class Results:
             write_text(self.report, model_page(model, title, command_line(), image))
         found = findings(model)
         if self.as_json:
-            document = json.loads(storage.dumps(model))
-            document["warnings"] = [{"code": d.code, "message": d.message} for d in found.warnings]
-            print_json({"path": title, "summary": found.figures(), **document})
+            print_json({"path": title, **json.loads(storage.dumps(model)), **found.record()})
         else:
             print_model(model, found, title)
         console.warn(*found.warnings)
@@ -110,22 +103,3 @@ def measuring(message: str) -> Iterator[None]:
     with console.working(message), warnings.catch_warnings():
         warnings.simplefilter("ignore", NoiseWarning)
         yield
-
-
-def model_of(paths: Sequence[Path]) -> NoiseModel:
-    """The model saved in a file, or else that of the video or images, measured now."""
-    if len(paths) == 1 and is_saved_model(paths[0]):
-        return NoiseModel.load(paths[0])
-    with measuring(f"measuring {title_of(paths)}"):
-        if len(paths) == 1 and is_video(paths[0]):
-            return nc.estimate_video(paths[0])
-        return nc.estimate(image_paths(paths))
-
-
-def is_saved_model(path: Path) -> bool:
-    if path.suffix.lower() == ".json":
-        return True
-    if not path.is_file() or sniff(path):
-        return False
-    with open(path, "rb") as file:
-        return file.read(8).lstrip(_BEFORE_JSON).startswith(b"{")

@@ -1,7 +1,6 @@
 """An AV1 film-grain table, as aomenc and SVT-AV1 read it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export import video_planes
 from noisecurve.export.grain import Grain, fit_grain
 from noisecurve.export.video_planes import LEVELS, MATRICES, SUBSAMPLINGS, VideoPlane
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.noise_model import NoiseModel
 
 _FOR_EVER = 2**63 - 1
 _SEED = 7391
@@ -24,7 +21,7 @@ _BY_LUMA, _BY_CHROMA = (128, 192, 256), (192, 128, 256)
 
 
 def write(
-    model: "NoiseModel",
+    model: NoiseModel,
     path: PathLike,
     *,
     bit_depth: int | None = None,
@@ -69,7 +66,7 @@ def write(
         emit([NoiseWarning("export-partial", message)])
 
 
-def _bit_depth(model: "NoiseModel", given: int | None) -> int:
+def _bit_depth(model: NoiseModel, given: int | None) -> int:
     if given is not None:
         return _checks.integer("bit_depth", given, 8, 16)
     depth = model.metadata.get("bit_depth", 8)

@@ -1,7 +1,5 @@
 """A power spectrum as the bm3d package takes it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,14 +8,12 @@ from noisecurve._atomic import atomic_path
 from noisecurve._plane import real_array
 from noisecurve._types import ChannelKey, Floats, PathLike
 from noisecurve.errors import InputError
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import cross_power
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 
 def bm3d_psd(
-    model: "NoiseModel",
+    model: NoiseModel,
     shape: tuple[int, ...] | None = None,
     *,
     intensity: float | None = None,
@@ -48,7 +44,7 @@ def bm3d_psd(
 
 
 def write(
-    model: "NoiseModel",
+    model: NoiseModel,
     path: PathLike,
     *,
     shape: tuple[int, ...] | None = None,
@@ -62,19 +58,18 @@ def write(
         np.save(file, power)
 
 
-def _plane_shape(model: "NoiseModel", shape: object) -> tuple[int, int]:
+def _plane_shape(model: NoiseModel, shape: object) -> tuple[int, int]:
     if shape is None:
         shape = model.metadata.get("shape")
         if shape and (pattern := model.metadata.get("cfa")):
             shape = shape[0] // len(pattern), shape[1] // len(pattern[0])
     if not isinstance(shape, tuple | list) or len(shape) not in (2, 3):
         raise InputError("bm3d's spectrum has the size of the image: pass shape=(height, width)")
-    return _checks.integer("shape", shape[0], 1, 65535), _checks.integer(
-        "shape", shape[1], 1, 65535
-    )
+    height, width = (_checks.integer("shape", side, 1, 65535) for side in shape[:2])
+    return height, width
 
 
-def _mixtures(model: "NoiseModel", channel: ChannelKey, transform: ArrayLike | None) -> Floats:
+def _mixtures(model: NoiseModel, channel: ChannelKey, transform: ArrayLike | None) -> Floats:
     """The weights of the model's channels in each plane of the result."""
     count = len(model.channels)
     if transform is None:

@@ -1,7 +1,6 @@
 """The measured bins, one to a row."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from noisecurve._types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.noise_model import NoiseModel
 
 _HEADER = (
     *("channel", "intensity", "variance", "sigma", "stderr", "count", "usable", "reason"),
@@ -19,7 +16,7 @@ _HEADER = (
 )
 
 
-def write(model: "NoiseModel", path: PathLike) -> None:
+def write(model: NoiseModel, path: PathLike) -> None:
     """Writes the columns of each channel's `curve`, and the model's smoothed variance."""
     if not any(len(noise.curve) for noise in model._noise):
         raise InputError(f"a {model.method} model is a formula, and has no bins to write")

@@ -7,7 +7,7 @@ Their lines are not pixel variance. darktable's profiler demosaics, and takes a 
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +16,8 @@ from noisecurve._atomic import write_text
 from noisecurve._types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.lines import colour_lines
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import channel_power, midpoints, typical_shares
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 # darktable's figure over the pixel variance, for R, G and B. From scripts/calibrate_darktable.py.
 SHARES = {"bayer": (0.073, 0.0472, 0.073), "xtrans": (0.079, 0.0619, 0.079)}
@@ -34,7 +32,7 @@ _MAKERS = {
 
 
 def write(
-    model: "NoiseModel",
+    model: NoiseModel,
     path: PathLike,
     *,
     maker: str | None = None,
@@ -76,7 +74,7 @@ def camera_names(
 
 
 def profile(
-    model: "NoiseModel",
+    model: NoiseModel,
     camera: str,
     iso: int | None = None,
     sensor: str | None = None,
@@ -111,7 +109,7 @@ def document(profiles: Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]) ->
     return json.dumps({"version": 0, "noiseprofiles": listed}, indent=2) + "\n"
 
 
-def _sensor(model: "NoiseModel") -> str:
+def _sensor(model: NoiseModel) -> str:
     if model._noise[0].formula is not None or "G1" in model.channels:
         return "bayer"
     pattern = model.metadata.get("cfa")
@@ -120,7 +118,7 @@ def _sensor(model: "NoiseModel") -> str:
     return "xtrans" if pattern else "full"
 
 
-def _finest_shares(model: "NoiseModel") -> Floats:
+def _finest_shares(model: NoiseModel) -> Floats:
     """darktable's figure over the pixel variance, without demosaicing: 1/4 for white noise."""
     if len(model.channels) not in (1, 3):
         raise InputError('a mosaic is demosaiced by darktable, so its sensor is not "full"')

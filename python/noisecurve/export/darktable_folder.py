@@ -9,6 +9,7 @@ from noisecurve._types import PathLike
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.export import darktable
 from noisecurve.export.targets import check_path
+from noisecurve.io.listing import batch_paths
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
 
@@ -39,9 +40,8 @@ def darktable_profile(
     The model behind each profile, by (maker, camera, ISO).
     """
     from noisecurve.batch import estimate_many
-    from noisecurve.batch.run import files_of
 
-    files = files_of(raws)
+    files = batch_paths(raws)
     check_path("darktable", path, files)
     groups: dict[tuple[str, str, int], list[NoiseModel]] = defaultdict(list)
     skipped, cameras = [], set()

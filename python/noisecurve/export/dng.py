@@ -1,7 +1,6 @@
 """The values of the NoiseProfile tag of a DNG."""
 
 import json
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +8,10 @@ from noisecurve._atomic import write_text
 from noisecurve._types import Floats, PathLike
 from noisecurve.errors import emit
 from noisecurve.export.lines import colour_lines
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.noise_model import NoiseModel
 
 
-def dng_noise_profile(model: "NoiseModel", *, white_level: float | None = None) -> Floats:
+def dng_noise_profile(model: NoiseModel, *, white_level: float | None = None) -> Floats:
     """One row (S, O) per colour plane, where the variance is S x + O for x from 0 at black to 1.
 
     The greens of a mosaic are merged. `white_level` stands in for the model's own.
@@ -24,7 +21,7 @@ def dng_noise_profile(model: "NoiseModel", *, white_level: float | None = None) 
     return np.array(list(lines.values()))
 
 
-def write(model: "NoiseModel", path: PathLike, *, white_level: float | None = None) -> None:
+def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None) -> None:
     """Writes JSON: the tag's values and, if the measured file had the tag, its values too.
 
     Parameters

@@ -1,7 +1,5 @@
 """A sensor's noise as raw converters take it: a straight line per colour, on data from 0 to 1."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from noisecurve import _checks
@@ -9,16 +7,14 @@ from noisecurve._types import Floats
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.fitting import Fit
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.noise_model import NoiseModel
 
 # Readers divide by the slope, so a flat line gets this share of its constant as one.
 _FLATTEST = 1e-6
 
 
 def colour_lines(
-    model: "NoiseModel", white_level: float | None
+    model: NoiseModel, white_level: float | None
 ) -> tuple[dict[str, tuple[float, float]], list[NoiseWarning]]:
     """The slope and constant of each colour's variance, and the reasons to doubt them.
 

@@ -2,14 +2,11 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Sequence
 
 from noisecurve._atomic import write_text
 from noisecurve._types import PathLike
-
-# Where a formula could start: some spreadsheets begin a cell after any semicolon or line break.
-_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+from noisecurve.report.text import without_formulas
 
 
 def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -23,4 +20,4 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[o
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    return _FORMULA.sub("'", value) if isinstance(value, str) else value
+    return without_formulas(value) if isinstance(value, str) else value

@@ -4,14 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from noisecurve import _checks
 from noisecurve._types import PathLike
 from noisecurve.errors import InputError
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.noise_model import NoiseModel
 
 # Each is a module with `write(model, path, *, options with defaults)`. The usual suffix, and what
 # the file holds:
@@ -30,7 +28,7 @@ def options_of(target: str) -> dict[str, Any]:
     return dict(_writer(target).__kwdefaults__ or {})
 
 
-def write(model: "NoiseModel", target: str, path: PathLike, options: Mapping[str, Any]) -> None:
+def write(model: NoiseModel, target: str, path: PathLike, options: Mapping[str, Any]) -> None:
     accepted = options_of(target)
     for name in options:
         if name not in accepted:

@@ -1,7 +1,6 @@
 """A model's noise as it is in the luma and chroma planes of a video."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +8,8 @@ from noisecurve._types import Floats
 from noisecurve.errors import InputError
 from noisecurve.export.grain import FREQUENCIES, SIDE, averaged
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import channel_power, cross_power, typical_shares
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 # The shares of red and blue in luma.
 MATRICES = {"bt709": (0.2126, 0.0722), "bt601": (0.299, 0.114), "bt2020": (0.2627, 0.0593)}
@@ -39,7 +36,7 @@ class VideoPlane:
     with_luma: float
 
 
-def as_measured(model: "NoiseModel", level: float) -> list[VideoPlane]:
+def as_measured(model: NoiseModel, level: float) -> list[VideoPlane]:
     """For a model of grey, or of Y, U and V. `level` is one 8-bit level in its units."""
     with_luma = np.nan_to_num(model.correlation()[0])
     return [
@@ -54,7 +51,7 @@ def as_measured(model: "NoiseModel", level: float) -> list[VideoPlane]:
 
 
 def from_rgb(
-    model: "NoiseModel", top: float, matrix: str, full_range: bool, steps: tuple[int, int]
+    model: NoiseModel, top: float, matrix: str, full_range: bool, steps: tuple[int, int]
 ) -> list[VideoPlane]:
     """The noise of grey pixels after conversion. `top` is white in the model's units."""
     if not np.isfinite(model.correlation()).all():

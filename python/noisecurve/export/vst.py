@@ -1,7 +1,6 @@
 """The variance-stabilising transform, as a table to interpolate."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,8 @@ from noisecurve._types import PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.stabilizing import stabilizer
-
-if TYPE_CHECKING:
-    from noisecurve.model.noise_model import NoiseModel
 
 _HEADER = ("channel", "intensity", "stabilized", "unbiased_inverse")
 _ROWS = 1024
@@ -21,7 +18,7 @@ _ROWS = 1024
 _REACH = 6
 
 
-def write(model: "NoiseModel", path: PathLike, *, white_level: float | None = None) -> None:
+def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None) -> None:
     """Writes 1024 rows a channel: an intensity, `stabilize` of it, and `unstabilize` of that.
 
     Parameters

@@ -10,8 +10,7 @@ from tifffile import PHOTOMETRIC
 
 from noisecurve._types import Array
 from noisecurve.image import Image
-from noisecurve.io import tiff_tags
-from noisecurve.io.encoders import camera_tags
+from noisecurve.io import exif_encoder, tiff_tags
 
 _BACKWARD_VERSION, _PLANE_COLOUR = 50707, 50710
 _AS_SHOT_NEUTRAL, _ILLUMINANT = 50728, 50778
@@ -34,7 +33,7 @@ def encode(target: Path | BinaryIO, image: Image) -> None:
         (tiff_tags.DNG_VERSION, "B", 4, (1, 4, 0, 0)),
         (_BACKWARD_VERSION, "B", 4, (1, 3, 0, 0)),
         (tiff_tags.UNIQUE_MODEL, "s", 0, camera.encode("ascii", "replace")),
-        *camera_tags(image),
+        *exif_encoder.extratags(image),
         *_pattern_tags(image, colours),
         *_level_tags(image),
         *(image.embedded.get("dng") or _colour_tags(image, colours)),

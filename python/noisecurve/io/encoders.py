@@ -2,19 +2,16 @@
 
 import struct
 import zlib
-from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import imagecodecs
 import numpy as np
 import PIL.Image
 import tifffile
-from PIL.TiffImagePlugin import IFDRational
 
 from noisecurve._types import Array
 from noisecurve.image import Image
-from noisecurve.io import exif, tiff_tags
+from noisecurve.io import exif_encoder, tiff_tags
 from noisecurve.io.fits import astropy_fits, state_pattern
 from noisecurve.io.picture import CMYK
 
@@ -30,7 +27,7 @@ _STALE_CARDS = ("BZERO", "BSCALE", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "D
 def png(path: Path, image: Image) -> None:
     data = bytes(imagecodecs.png_encode(_samples(image), level=3))
     icc = _profile(image)
-    chunks = {b"iCCP": icc and b"ICC\0\0" + zlib.compress(icc), b"eXIf": _exif_block(image)}
+    chunks = {b"iCCP": icc and b"ICC\0\0" + zlib.compress(icc), b"eXIf": exif_encoder.block(image)}
     chunks |= image.embedded.get("png", {})
     extra = b"".join(
         struct.pack(f">I4s{len(body)}sI", len(body), name, body, zlib.crc32(name + body))
@@ -41,9 +38,9 @@ def png(path: Path, image: Image) -> None:
 
 
 def jpeg(path: Path, image: Image, quality: int) -> None:
-    block = b"Exif\0\0" + _exif_block(image)
+    block = b"Exif\0\0" + exif_encoder.block(image)
     if len(block) > _LARGEST_JPEG_SEGMENT:
-        block = b"Exif\0\0" + _exif_from_metadata(image)
+        block = b"Exif\0\0" + exif_encoder.from_metadata(image)
     _pillow(image).save(
         path,
         "JPEG",
@@ -57,7 +54,13 @@ def jpeg(path: Path, image: Image, quality: int) -> None:
 def webp(path: Path, image: Image) -> None:
     icc = _profile(image) if image.pixels.ndim == 3 else b""  # WebP has no grey.
     _pillow(image).save(
-        path, "WEBP", lossless=True, exact=True, method=2, exif=_exif_block(image), icc_profile=icc
+        path,
+        "WEBP",
+        lossless=True,
+        exact=True,
+        method=2,
+        exif=exif_encoder.block(image),
+        icc_profile=icc,
     )
 
 
@@ -82,7 +85,7 @@ def tiff(path: Path, image: Image) -> None:
         bigtiff=samples.nbytes > 2**31,
         metadata=None,
         software="noisecurve",
-        extratags=[*camera_tags(image), *tiff_tags.cfa_tags(image.cfa)],
+        extratags=[*exif_encoder.extratags(image), *tiff_tags.cfa_tags(image.cfa)],
         **image.embedded.get("resolution", {}),
     )
 
@@ -116,51 +119,6 @@ def fits(path: Path, image: Image) -> None:
     if "BLANK" in image.embedded.get("fits", ()) and pixels.dtype.kind in "iu":
         unit.header["BLANK"] = image.embedded["fits"]["BLANK"]
     unit.writeto(path, output_verify="silentfix+ignore", overwrite=True)
-
-
-def camera_tags(image: Image) -> list[tuple[Any, ...]]:
-    """The metadata as tifffile's `extratags`."""
-    tags: list[tuple[Any, ...]] = []
-    for code, value in _exif_values(image).items():
-        if isinstance(value, str):
-            tags.append((code, "s", 0, value.encode("ascii", "replace")))
-        elif isinstance(value, IFDRational):
-            tags.append((code, "2I", 1, (value.numerator, value.denominator)))
-        else:
-            tags.append((code, "H", 1, value))
-    return tags
-
-
-def _exif_values(image: Image) -> dict[int, Any]:
-    metadata = image.metadata
-    values = {
-        exif.MAKE: metadata.get("make"),
-        exif.MODEL: metadata.get("model"),
-        exif.ORIENTATION: metadata.get("orientation"),
-        exif.ISO: min(int(metadata.get("iso") or 0), 65535),
-        exif.EXPOSURE_TIME: metadata.get("exposure_time"),
-        **image.embedded.get("shot", {}),
-    }
-    return {
-        code: IFDRational(Fraction(value).limit_denominator(2**31 // int(value + 1024)))
-        if code in exif.RATIONALS
-        else value
-        for code, value in values.items()
-        if value
-    }
-
-
-def _exif_block(image: Image) -> bytes:
-    return image.embedded.get("exif") or _exif_from_metadata(image)
-
-
-def _exif_from_metadata(image: Image) -> bytes:
-    values = _exif_values(image)
-    block = PIL.Image.Exif()
-    block.update({code: value for code, value in values.items() if code < exif.EXPOSURE_TIME})
-    if settings := {code: value for code, value in values.items() if code not in block}:
-        block[exif.EXIF_IFD] = settings
-    return block.tobytes().removeprefix(b"Exif\0\0") if values else b""
 
 
 def _profile(image: Image) -> bytes:

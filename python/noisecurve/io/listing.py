@@ -50,6 +50,17 @@ def image_paths(
     return paths
 
 
+def batch_paths(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> list[PathLike]:
+    """As `image_paths`, but a file that is named outright stays just as it was given."""
+    files: list[PathLike] = []
+    for path in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a batch takes paths of files, not a {type(path).__name__}")
+        found = image_paths(path, dumps=dumps)
+        files += [path] if found == [Path(path)] else found
+    return files
+
+
 def _natural_key(path: PathLike) -> tuple[list[str | int], str]:
     """Orders frame-2 before frame-10."""
     parts = re.split(r"(\d+)", os.fspath(path).casefold())

@@ -66,6 +66,11 @@ class Findings:
     def figures(self) -> dict[str, dict[str, Any]]:
         return {channel.noise.name: channel.figures() for channel in self.channels}
 
+    def record(self) -> dict[str, Any]:
+        """What JSON output has of them."""
+        doubts = [{"code": doubt.code, "message": doubt.message} for doubt in self.warnings]
+        return {"summary": self.figures(), "warnings": doubts}
+
     def table(self) -> dict[str, list[str]]:
         """Columns of text by heading, without those that would be empty."""
         rows = [_cells(name, figures) for name, figures in self.figures().items()]

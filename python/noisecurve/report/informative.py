@@ -1,7 +1,6 @@
 """The informative maps over their image, beside information and noise against intensity."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,18 +9,16 @@ from matplotlib.figure import Figure
 
 from noisecurve import _checks
 from noisecurve._types import Array, ChannelKey
+from noisecurve.estimators.informative.maps import ChannelMap, InformativeMap
 from noisecurve.report import curves, preview, style
 from noisecurve.report.figure import NotebookFigure, add_legend, add_model_heading
 from noisecurve.report.findings import findings
-
-if TYPE_CHECKING:
-    from noisecurve.estimators.informative.maps import ChannelMap, InformativeMap
 
 _MOST_CHANNELS = 6
 _USED, _UNUSED, _TEXTURE = "#0a84ff", "#b05ce6", "#f5a623"
 
 
-def map_figure(where: "InformativeMap", channel: ChannelKey, title: str | None) -> Figure:
+def map_figure(where: InformativeMap, channel: ChannelKey, title: str | None) -> Figure:
     """See `InformativeMap.plot`."""
     model, found = where.model, findings(where.model)
     every = range(len(where.channels))
@@ -45,7 +42,7 @@ def map_figure(where: "InformativeMap", channel: ChannelKey, title: str | None) 
     return figure
 
 
-def _draw_maps(axes: Axes, where: "InformativeMap", index: int) -> None:
+def _draw_maps(axes: Axes, where: InformativeMap, index: int) -> None:
     maps, plane = where.channel(index), where.image.plane(index)
     height, width = plane.shape
     step = min(math.ceil(max(height, width) / 900), height, width)
@@ -68,7 +65,7 @@ def _draw_maps(axes: Axes, where: "InformativeMap", index: int) -> None:
     axes.set_title(caption, loc="left", color=style.INK, fontsize=10)
 
 
-def _draw_information(axes: Axes, maps: "ChannelMap", limits: tuple[float, float]) -> None:
+def _draw_information(axes: Axes, maps: ChannelMap, limits: tuple[float, float]) -> None:
     style.dress(axes, y_label="per unit of intensity")
     informative = maps.information[maps.information > 0]
     if informative.size:

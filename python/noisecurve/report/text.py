@@ -1,10 +1,14 @@
 """Numbers and untrusted strings as text."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 ABSENT = "-"
+# A spreadsheet runs a cell that starts with one of these signs, or with its full-width form. Some
+# begin a cell after any semicolon, tab or line break, whatever the quotes.
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
 
 
 def printable(value: object) -> str:
@@ -13,6 +17,15 @@ def printable(value: object) -> str:
         letter if letter.isprintable() else letter.encode("unicode_escape").decode()
         for letter in str(value)
     )
+
+
+def is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text))
+
+
+def without_formulas(text: str) -> str:
+    """A cell of CSV, with an apostrophe wherever a spreadsheet could start a formula."""
+    return _FORMULA.sub("'", text)
 
 
 def number(value: float | None, error: float | None = None, digits: int = 4) -> str:
