@@ -6,6 +6,7 @@
 #include <limits>
 #include <vector>
 
+#include "kernels/stack.hpp"
 #include "simd/buffer.hpp"
 #include "simd/vector.hpp"
 
@@ -19,20 +20,19 @@ class PatchSearch {
 
   // The guide's rows are `stride` apart. It must be readable for kRows rows and one vector past any
   // window.
-  PatchSearch(int patch, int stride) : stride_(stride), keys_((kSide + kRows) * kSide) {
-    for (int pixel = 0; pixel < patch * patch; ++pixel) {
-      offsets_.push_back(pixel / patch * stride + pixel % patch);
-    }
-  }
+  PatchSearch(int patch, int stride)
+      : patch_(patch), stride_(stride), keys_((kSide + kRows) * kSide) {}
 
   static constexpr int kRows = 8;  // of candidates compared at once
 
   // Fills `found` with the offsets of the `count` nearest patches, the reference among them.
-  void nearest(const float* guide, int row, int col, const Window& window, int count,
-               std::vector<int>& found) {
+  // Not inlined: amid the rest of a tile's work GCC compiles its loops to slower code.
+  [[gnu::noinline]] void nearest(const float* guide, int row, int col, const Window& window,
+                                 int count, std::vector<int>& found) {
     using namespace simd;
     const int width = round_up_to_lanes(window.width);
-    measure(guide, row * stride_ + col, window, width);
+    specialised<3, 4, 6>(
+        patch_, [&](auto side) { measure(guide, row * stride_ + col, side, window, width); });
     std::int32_t& own = keys_[(row - window.top) * width + col - window.left];
     own &= kPlaceMask;
     found.resize(std::min(count, window.height * window.width));
@@ -52,24 +52,37 @@ class PatchSearch {
   static constexpr int kSide = 64, kPlaceMask = kSide * kSide - 1;
   static constexpr std::int32_t kNever = std::numeric_limits<std::int32_t>::max();
 
+  // Adds one column of the patches to their distances. Each row is read once, for all the
+  // candidates that hold it: these loads are not aligned, and cost more than the arithmetic.
+  [[gnu::always_inline]] static void add_column(const float* reference, const float* candidates,
+                                                std::ptrdiff_t stride, int side,
+                                                simd::Floats (&sums)[kRows]) {
+#pragma GCC unroll 13
+    for (int row = 0; row < kRows + side - 1; ++row, candidates += stride) {
+      const simd::Floats pixels = simd::load(candidates);
+#pragma GCC unroll 8
+      for (int i = 0; i < kRows; ++i) {
+        if (row < i || row - i >= side) continue;
+        const simd::Floats difference = reference[(row - i) * stride] - pixels;
+        sums[i] += difference * difference;
+      }
+    }
+  }
+
   // A key is the bits of a distance, with the candidate's place in the lowest. So keys are
   // distinct, and order as the distances do.
-  void measure(const float* guide, int reference, const Window& window, int width) {
+  [[gnu::always_inline]] void measure(const float* guide, int reference, int side,
+                                      const Window& window, int width) {
     using namespace simd;
-    Ints lanes;
-    for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+    const Ints lanes = lane_numbers();
     const std::ptrdiff_t stride = stride_;
     for (int y = 0; y < window.height; y += kRows) {
       for (int x = 0; x < width; x += kLanes) {
         const float* corner = guide + (window.top + y) * stride + window.left + x;
         Floats sums[kRows] = {};
-        for (const int offset : offsets_) {
-          const float value = guide[reference + offset];
-#pragma GCC unroll 8
-          for (int i = 0; i < kRows; ++i) {
-            const Floats difference = value - load(corner + offset + i * stride);
-            sums[i] += difference * difference;
-          }
+#pragma GCC unroll 1
+        for (int across = 0; across < side; ++across) {
+          add_column(guide + reference + across, corner + across, stride, side, sums);
         }
 #pragma GCC unroll 8
         for (int i = 0; i < kRows; ++i) {
@@ -100,9 +113,8 @@ class PatchSearch {
     }
   }
 
-  int stride_;
+  int patch_, stride_;
   std::int32_t last_bound_ = 0;
-  std::vector<int> offsets_;
   simd::Buffer<std::int32_t> keys_;
 };
 

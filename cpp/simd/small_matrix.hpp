@@ -31,11 +31,7 @@ struct Rows {
 };
 
 // All bits set in the lanes that hold a row's last `count` numbers, and none in its padding.
-inline Ints first_lanes(std::ptrdiff_t count) {
-  Ints mask;
-  for (int lane = 0; lane < kLanes; ++lane) mask[lane] = -(lane < count);
-  return mask;
-}
+inline Ints first_lanes(std::ptrdiff_t count) { return lane_numbers() < static_cast<int>(count); }
 
 namespace detail {
 
