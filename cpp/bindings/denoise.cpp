@@ -2,6 +2,7 @@
 
 #include "bindings/common.hpp"
 #include "kernels/bilateral.hpp"
+#include "kernels/mixing.hpp"
 #include "kernels/nlbayes.hpp"
 #include "kernels/pyramid.hpp"
 

@@ -11,9 +11,9 @@ namespace noisecurve {
 inline constexpr int kAlignMargin = 4;
 
 struct DifferenceOptions {
-  int size;    // the side of the transform
-  int factor;  // blocks span size * factor pixels, and are averaged over squares of this side,
-  // a power of two
+  int size;  // the side of the transform
+  // A power of two. Blocks span size * factor pixels, and are averaged over squares of this side.
+  int factor;
   float flicker;  // this multiple of the two blocks' mean is taken off their difference
   // If positive, each pair is aligned to a fraction of a pixel: the shift is fitted to the
   // frequencies with 0 < i + j <= align, and undone at every frequency.

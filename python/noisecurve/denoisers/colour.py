@@ -4,10 +4,9 @@ import numpy as np
 
 from noisecurve._plane import Plane
 from noisecurve._types import Floats
-from noisecurve.denoisers.noise import WorkingNoise
+from noisecurve.denoisers.noise import WorkingNoise, sparse_grid
 
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
-_SAMPLE_SIDE = 96
 
 
 def opponent_basis(noise: WorkingNoise) -> Floats:
@@ -25,7 +24,7 @@ def opponent_basis(noise: WorkingNoise) -> Floats:
 
 def sample_pixels(noise: WorkingNoise) -> Floats:
     """(channel, pixel), in working units, on a grid; one black pixel if none is usable."""
-    grid = tuple(slice(None, None, side // _SAMPLE_SIDE | 1) for side in noise.planes[0].shape)
+    grid = sparse_grid(noise.planes[0])
     values = np.array(
         [
             Plane(p.values[grid], None if p.valid is None else p.valid[grid], p.offset, p.scale)

@@ -13,7 +13,7 @@ from noisecurve.model.channel import ChannelNoise
 
 # The working intensities at which a kernel's tables are sampled; see cpp/kernels/stack.hpp.
 TABLE_INTENSITIES = (0x3F800000 + (np.arange(2048, dtype="i4") << 17)).view("f4").astype(float) - 1
-KNOTS = 6
+_KNOTS = 6
 _SAMPLE_SIDE = 96
 _SIGMA_LIMITS = 1e-3, 1e9
 # In sigmas below the median. Anything lower may mark missing data, and must not set the offset.
@@ -83,7 +83,7 @@ def working_noise(
     )
 
     white = not any(noise.spectra for noise in channels)
-    count = 1 if white else KNOTS
+    count = 1 if white else _KNOTS
     low, high = np.transpose([np.quantile(samples[axis], [0.02, 0.98]) for axis in axes])
     knots = np.linspace(low, high, count, axis=1)
     densities = np.ones((count, len(planes), spectra.NODES.size, spectra.NODES.size))
@@ -104,11 +104,14 @@ def working_noise(
     )
 
 
+def sparse_grid(plane: Plane) -> tuple[slice, ...]:
+    # An odd stride does not fall in step with JPEG blocks.
+    return tuple(slice(None, None, side // _SAMPLE_SIDE | 1) for side in plane.shape)
+
+
 def sample(plane: Plane) -> Floats:
     """Some of the usable values as stored, in order; a lone zero if there are none."""
-    # An odd stride does not fall in step with JPEG blocks.
-    sparse = tuple(slice(None, None, side // _SAMPLE_SIDE | 1) for side in plane.shape)
-    for grid in (sparse, np.s_[:, :]):
+    for grid in (sparse_grid(plane), np.s_[:, :]):
         values = plane.values[grid]
         usable = np.isfinite(values) & (True if plane.valid is None else plane.valid[grid])
         if usable.any():

@@ -20,7 +20,7 @@ _FREQUENCIES = np.pi * (np.arange(512) + 0.5) / 512
 _ITERATIONS = 24
 # No frequency, and no mixture of channels, is trusted to be quite free of noise.
 _LEAST_VARIANCE = 1e-5
-LEAST_EIGENVALUE = 1e-2
+_LEAST_EIGENVALUE = 1e-2
 
 
 def fit_density(spectra: Sequence[Floats]) -> Floats:
@@ -85,7 +85,7 @@ def after_correction(density: Floats, level: int, removed: float) -> Floats:
 def _nearest_correlation(covariance: Floats) -> Floats:
     sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
     values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
-    positive = vectors * np.maximum(values, LEAST_EIGENVALUE) @ vectors.T
+    positive = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
     sigma = np.sqrt(np.diag(positive))
     return positive / np.outer(sigma, sigma)
 

@@ -1,4 +1,4 @@
-#include "kernels/stack.hpp"
+#include "kernels/mixing.hpp"
 
 #include <algorithm>
 #include <cmath>
