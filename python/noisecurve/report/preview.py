@@ -1,6 +1,7 @@
 """An image as a person would want to see it: for looking at, never for measuring."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -71,16 +72,17 @@ def _planes(image: Image) -> list[Array]:
 
 def _finite(values: Array) -> Array:
     result = values.astype(np.float64 if values.dtype.itemsize > 2 else np.float32)
-    known = np.isfinite(result)
-    if not known.all():
+    if values.dtype.kind == "f" and not (known := np.isfinite(result)).all():
         result[~known] = np.median(result[known]) if known.any() else 0
     return result
 
 
 def _shrunk(plane: Array, step: int) -> Array:
     rows, cols = (length // step for length in plane.shape)
-    blocks = _finite(plane[: rows * step, : cols * step]).reshape(rows, step, cols, step)
-    return blocks.mean(axis=1).mean(axis=2)
+    values = _finite(plane[: rows * step, : cols * step])
+    # NumPy's own mean is slow along so short an axis.
+    lines = reduce(np.add, (values[row::step] for row in range(step)))
+    return reduce(np.add, (lines[:, col::step] for col in range(step))) / step**2
 
 
 def _developed(linear: Array) -> Array:

@@ -1,6 +1,8 @@
 """What all plots share: colours, axes, literal text and saving."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -80,4 +82,20 @@ def save(figure: Figure, path: PathLike) -> None:
 def render(figure: Figure, target: Path | BinaryIO, kind: str | None = None) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(target, format=kind, dpi=DPI, facecolor="white")
+        with _laid_out(figure):
+            figure.savefig(target, format=kind, dpi=DPI, facecolor="white")
+
+
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """`savefig` would draw a figure with a layout engine twice."""
+    engine, dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        if engine:
+            figure.set_dpi(DPI)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        yield
+    finally:
+        figure.set_layout_engine(engine)
+        figure.set_dpi(dpi)

@@ -13,9 +13,12 @@ _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff
 
 def printable(value: object) -> str:
     """One line, with control characters and a file name's undecodable bytes spelled out."""
+    text = str(value)
+    if text.isprintable():  # Whole pictures pass through here.
+        return text
     return "".join(
         letter if letter.isprintable() else letter.encode("unicode_escape").decode()
-        for letter in str(value)
+        for letter in text
     )
 
 
