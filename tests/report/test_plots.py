@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import noisecurve as nc
 from noisecurve.model.channel import ChannelNoise, Spectrum
@@ -53,6 +54,16 @@ def test_the_spectrum_and_its_two_bands():
 def test_a_title_is_never_read_as_mathematics(tmp_path):
     nc.NoiseModel.white(3).plot(tmp_path / "a.svg", kind="curves", title=r"$\nonsense{$ \udcff")
     assert "<svg" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_channels_name_stays_clear_of_the_multiplier(tmp_path):
+    figure = model_of(1e-9 * INTENSITY).plot(tmp_path / "a.png", kind="curves")
+    (axes,) = figure.axes
+    name = next(text for text in axes.findobj(Text) if text.get_text() == "gray")
+    multiplier = axes.yaxis.get_offset_text()
+    figure.draw_without_rendering()
+    assert multiplier.get_text()
+    assert not name.get_window_extent().overlaps(multiplier.get_window_extent())
 
 
 def test_jupyter_shows_a_plot():

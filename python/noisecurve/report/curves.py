@@ -89,8 +89,8 @@ def draw_curve(
     axes.set(xlim=limits, ylim=(0, top))
     axis = "intensity" if curve.axis == noise.name else f"intensity of {style.literal(curve.axis)}"
     style.dress(axes, axis, quantity)
-    axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, fontweight="bold")
-    axes.set_title(_caption(channel), loc="right", color=style.INK, fontsize=8.5)
+    style.title(axes, style.literal(noise.name, 12), color=colour, fontweight="bold")
+    style.title(axes, _caption(channel), loc="right", color=style.INK, fontsize=8.5)
 
 
 def _draw_flagged(axes: Axes, noise: ChannelNoise, value: Floats, top: float) -> None:

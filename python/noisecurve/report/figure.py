@@ -60,7 +60,7 @@ def model_figure(
     for axes, noise, colour in zip([] if white else band_axes, noises, colours, strict=False):
         spectra.draw_bands(axes, noise, colour, scale)
         if not curve_axes:
-            axes.set_title(style.literal(noise.name, 12), loc="left", color=colour, weight="bold")
+            style.title(axes, style.literal(noise.name, 12), color=colour, weight="bold")
     if map_axes:
         spectra.draw_heat_maps(map_axes, noises, scale)
     add_legend(figure, curve_axes)

@@ -62,7 +62,7 @@ def _draw_maps(axes: Axes, where: InformativeMap, index: int) -> None:
     axes.set_axis_off()
     name = style.literal(where.channels[index], 12)
     caption = f"{name}: noise measured on {maps.used.sum():,} of {maps.used.size:,} windows"
-    axes.set_title(caption, loc="left", color=style.INK, fontsize=10)
+    style.title(axes, caption, color=style.INK, fontsize=10)
 
 
 def _draw_information(axes: Axes, maps: ChannelMap, limits: tuple[float, float]) -> None:
@@ -78,7 +78,7 @@ def _draw_information(axes: Axes, maps: ChannelMap, limits: tuple[float, float])
         axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.MUTED)
         axes.set_yticks([])
     axes.set_xlim(limits)
-    axes.set_title("Fisher information on the noise", loc="left", color=style.INK, fontsize=10)
+    style.title(axes, "Fisher information on the noise", color=style.INK, fontsize=10)
 
 
 def _extent(cells: Array, size: int) -> tuple[int, int, int, int]:

@@ -66,4 +66,4 @@ def _draw_errors(
     style.dress(axes, "intensity")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     style.subtitle(axes, "error in sigma")
-    axes.set_title(f"at most {worst:.1%}", loc="right", color=style.INK, fontsize=9)
+    style.title(axes, f"at most {worst:.1%}", loc="right", color=style.INK, fontsize=9)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
@@ -58,8 +58,18 @@ def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
     axes.set_ylabel(y_label, color=MUTED, fontsize=9)
 
 
+def title(axes: Axes, words: str, loc: Literal["left", "right"] = "left", **font: Any) -> None:
+    """To be called once the limits are set.
+
+    Matplotlib is slow to find a title's height, so it does that only above a multiplier (1e-5).
+    """
+    labels = axes.yaxis.get_major_formatter()
+    labels.set_locs(list(axes.get_yticks()))
+    axes.set_title(words, loc=loc, y=None if labels.get_offset() else 1, **font)
+
+
 def subtitle(axes: Axes, words: str) -> None:
-    axes.set_title(words, loc="left", color=MUTED, fontsize=9)
+    title(axes, words, color=MUTED, fontsize=9)
 
 
 def formula_span(noise: ChannelNoise) -> float:

@@ -91,4 +91,4 @@ def _dress(axes: Axes, label: str, by_iso: bool) -> None:
         axes.xaxis.set_major_formatter(plain)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_title(label, loc="left", color=style.INK, fontweight="bold", fontsize=11)
+    style.title(axes, label, color=style.INK, fontweight="bold", fontsize=11)
