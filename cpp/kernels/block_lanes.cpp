@@ -28,17 +28,42 @@ inline Floats load_quads(const float* const* corners, Index at) {
 // Even frequencies need only the sums of mirrored pixels, and odd ones their differences.
 inline Index folded_length(Index size) { return (size + 1) / 2; }
 
-// The even frequencies are a transform of 8 points.
-inline void dct_16(const Floats* line, const float* weights, Floats* out, Index step) {
-  Floats even[8], odd[8] = {};
-  for (int x = 0; x < 8; ++x) {
-    even[x] = 0.70710678119f * (line[x] + line[15 - x]);
-    const Floats difference = line[x] - line[15 - x];
-    for (int k = 0; k < 8; ++k)
-      odd[k] += weights[(k / 4 * 8 + x) * kFrequencies + k % 4 * 2 + 1] * difference;
+// These loops must be unrolled, and none may be a plain copy: GCC would move the vectors through
+// memory by halves, and reading them back whole stalls.
+void dct_8(const Floats* line, Floats* out, Index step) {
+  Floats values[8] = {line[0], line[1], line[2], line[3], line[4], line[5], line[6], line[7]};
+  dct<8>(values);
+#pragma GCC unroll 8
+  for (int k = 0; k < 8; ++k) out[k * step] = values[k];
+}
+
+// The even frequencies are a transform of 8 points. The odd ones are two of 4, after rotations.
+void dct_16(const Floats* line, Floats* out, Index step) {
+  constexpr float kRootHalf = 0.70710678119f;
+  // Half the cosine and sine of (2 x + 1) pi / 32.
+  constexpr float kCos[] = {0.49759236334f, 0.47847016787f, 0.44096063217f, 0.38650522668f};
+  constexpr float kSin[] = {0.04900857016f, 0.14514233863f, 0.23569836841f, 0.31719664208f};
+  Floats even[8], first[4], second[4];
+#pragma GCC unroll 4
+  for (int x = 0; x < 4; ++x) {
+    even[x] = kRootHalf * (line[x] + line[15 - x]);
+    even[7 - x] = kRootHalf * (line[7 - x] + line[8 + x]);
+    const Floats outer = line[x] - line[15 - x], inner = line[7 - x] - line[8 + x];
+    const float sign = x % 2 ? -1 : 1;
+    first[x] = kCos[x] * outer + kSin[x] * inner;
+    second[x] = sign * kCos[x] * inner - sign * kSin[x] * outer;
+  }
+  dct<4>(first), dct<4>(second);
+  out[step] = 2 * kRootHalf * first[0];
+  out[15 * step] = -2 * kRootHalf * second[0];
+#pragma GCC unroll 3
+  for (int k = 1; k < 4; ++k) {
+    out[(4 * k - 1) * step] = first[k] - second[4 - k];
+    out[(4 * k + 1) * step] = first[k] + second[4 - k];
   }
   dct<8>(even);
-  for (int k = 0; k < 8; ++k) out[2 * k * step] = even[k], out[(2 * k + 1) * step] = odd[k];
+#pragma GCC unroll 8
+  for (int k = 0; k < 8; ++k) out[2 * k * step] = even[k];
 }
 
 }  // namespace
@@ -82,15 +107,9 @@ LaneDct::LaneDct(int size) : size_(size), folded_(size + 1) {
 
 void LaneDct::operator()(const Floats* line, Floats* out, Index step) {
   const Index size = size_;
+  if (size == 16) return dct_16(line, out, step);
+  if (size == 8) return dct_8(line, out, step);
   const float* weights = weights_.data();
-  if (size == 16) return dct_16(line, weights, out, step);
-  if (size == 8) {
-    Floats values[8];
-    for (int x = 0; x < 8; ++x) values[x] = line[x];
-    dct<8>(values);
-    for (int k = 0; k < 8; ++k) out[k * step] = values[k];
-    return;
-  }
   Floats* folded = folded_.data();
   for (Index x = 0; x < folded_length(size); ++x) {
     folded[2 * x] = line[x] + line[size - 1 - x];

@@ -9,7 +9,39 @@ namespace {
 
 using namespace simd;
 
-constexpr int kGroup = 5;  // offsets summed at once, to hide the latency of an addition
+constexpr int kGroup = 8;  // offsets summed at once, to hide the latency of an addition
+
+// A way through a gathered rectangle: the steps along a line, and from one line to the next.
+struct Steps {
+  Index along, between;
+};
+
+// One side of the ring, whose lines run along its length.
+struct Side {
+  Index lines, length;
+  Steps reference, moving;
+};
+
+// Adds a side's cost at kGroup offsets. Not inlined, so that their pointers stay in registers.
+template <bool kAbsolute>
+[[gnu::noinline]] void add_costs(const Side& side, const Floats* reference,
+                                 const std::array<const Floats*, kGroup> moved, Floats* costs) {
+  Floats sums[kGroup] = {};
+  for (Index line = 0; line < side.lines; ++line) {
+    const Floats* pixel = reference + line * side.reference.between;
+    Index at = line * side.moving.between;
+    for (Index n = 0; n < side.length;
+         ++n, pixel += side.reference.along, at += side.moving.along) {
+#pragma GCC unroll 8
+      for (int k = 0; k < kGroup; ++k) {
+        const Floats difference = *pixel - moved[k][at];
+        sums[k] += kAbsolute ? abs(difference) : difference * difference;
+      }
+    }
+  }
+#pragma GCC unroll 8
+  for (int k = 0; k < kGroup; ++k) costs[k] += sums[k];
+}
 
 // The cost of every offset, summed one side of the ring at a time so as to stay in the cache.
 class RingCosts {
@@ -47,29 +79,17 @@ class RingCosts {
            reference_.data());
     gather(moving_corners_, (top - reach_) * moving_pitch + start - reach_, moving_pitch,
            height + 2 * reach_, wide, moving_.data());
-    // The inner loop runs along the side.
-    const bool upright = height > width;
-    const Index lines = upright ? width : height, length = upright ? height : width;
-    const Index step = upright ? pitch : 1, moving_step = upright ? wide : 1;
-    const auto add = [&](auto error) {
-      for (Index first = 0, dy = 0, dx = 0; first < span_ * span_; first += kGroup) {
-        const Floats* moved[kGroup];
-        for (int k = 0; k < kGroup; ++k) {
-          moved[k] = &moving_[std::min(dy, span_ - 1) * wide + dx + left - start];
-          if (++dx == span_) ++dy, dx = 0;
-        }
-        Floats sums[kGroup] = {};
-        for (Index line = 0; line < lines; ++line) {
-          const Floats* pixels = &reference_[line * (upright ? 1 : pitch) + left - start];
-          for (Index n = 0, at = line * (upright ? 1 : wide); n < length; ++n, at += moving_step) {
-            for (int k = 0; k < kGroup; ++k) sums[k] += error(pixels[n * step] - moved[k][at]);
-          }
-        }
-        for (int k = 0; k < kGroup; ++k) costs_[first + k] += sums[k];
+    const Side side = height > width ? Side{width, height, {pitch, 1}, {wide, 1}}
+                                     : Side{height, width, {1, pitch}, {1, wide}};
+    const auto add = absolute_ ? add_costs<true> : add_costs<false>;
+    for (Index first = 0, dy = 0, dx = 0; first < span_ * span_; first += kGroup) {
+      std::array<const Floats*, kGroup> moved;
+      for (const Floats*& corner : moved) {
+        corner = &moving_[std::min(dy, span_ - 1) * wide + dx + left - start];
+        if (++dx == span_) ++dy, dx = 0;
       }
-    };
-    if (absolute_) return add([](Floats difference) { return abs(difference); });
-    add([](Floats difference) { return difference * difference; });
+      add(side, &reference_[left - start], moved, &costs_[first]);
+    }
   }
 
   Index size_, ring_, reach_, span_;
