@@ -125,16 +125,15 @@ class Preparer:
     def _screened(self, plane: Plane, name: str, white: float, mosaic: bool) -> Channel | None:
         offset, scale = self._units.get(name, (plane.offset, plane.scale))
         try:
-            screened = screen(
-                replace(plane, offset=offset, scale=scale), name, white, self._threads
-            )
+            working = replace(plane, offset=offset, scale=scale)
+            screened = screen(working, name, white, self._threads, from_mosaic=mosaic)
         except InsufficientDataError as error:
             self.blank_cause = str(error)
             return None
         self._units[name] = offset, scale
         smooth = _is_smooth(plane.values)
         valid = plane.valid if smooth else screened.valid
-        screened = replace(screened, valid=valid, from_mosaic=mosaic)
+        screened = replace(screened, valid=valid)
         return Channel(screened, screened.read(), smooth)
 
     @staticmethod
