@@ -37,12 +37,14 @@ def test_a_clean_photograph_is_nearly_unchanged(data, method):
 
 
 @pytest.mark.parametrize("method", ["nlbayes", "pyramid"])
-def test_an_unused_channel_does_not_stop_the_others(rng, method):
-    noisy = (rng.normal(100, 10, (96, 96, 3)) * [1, 1, 0]).astype(np.uint8)
+@pytest.mark.parametrize("slope", [0, 1])
+def test_a_channel_without_noise_is_kept_and_does_not_stop_the_others(rng, method, slope):
+    noisy = rng.normal(100, 10, (96, 96, 3)).astype(np.uint8)
+    noisy[..., 2] = slope * np.indices((96, 96)).sum(axis=0)
     with pytest.warns(nc.NoiseWarning, match="channel B"):
         result = nc.denoise(noisy, method=method)
     assert result[..., :2].std() < 3.5
-    assert not result[..., 2].any()
+    np.testing.assert_array_equal(result[..., 2], noisy[..., 2])
 
 
 @pytest.mark.parametrize("image", [np.full((64, 64), 7.0), np.arange(16).reshape(4, 4)])

@@ -149,14 +149,17 @@ def _denoise_bundle(
         models.correlations(model, own),
         strength,
     )
-    if noise is None:
-        for plane, target in zip(bundle.planes, bundle.targets, strict=True):
+    if noise is not None:
+        basis = opponent_basis(noise)
+        # NL-Bayes takes the channels as stored, since their noise depends on their own levels.
+        mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
+        stack = _core.read_mixed(noise.planes, mixing, threads)
+        clean = run(stack, noise, basis, progress, threads)
+        _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
+    # Filtering its neighbours' noise spreads into a channel that has none.
+    for index, (plane, target) in enumerate(zip(bundle.planes, bundle.targets, strict=True)):
+        if noise is None or not noise.noisy[index]:
             target[...] = plane.values
-        return
-    basis = opponent_basis(noise)
-    mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
-    clean = run(_core.read_mixed(noise.planes, mixing, threads), noise, basis, progress, threads)
-    _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
 
 
 def _is_flat(source: object) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecurve._plane import Plane
-from noisecurve._types import Floats
+from noisecurve._types import Floats, Mask
 from noisecurve.denoisers import spectra
 from noisecurve.model.channel import ChannelNoise
 
@@ -33,6 +33,7 @@ class WorkingNoise:
     density : (knot, channel, channel, node, node), relative to `sigma`; see `spectra`.
     white : whether the model has no spectra.
     colour : whether the planes are R, G and B, which then share one scale.
+    noisy : for each channel, whether the model gives it any noise.
     """
 
     planes: list[Plane]
@@ -42,6 +43,7 @@ class WorkingNoise:
     density: Floats
     white: bool
     colour: bool
+    noisy: Mask
 
     def position(self) -> Floats:
         """(channel, table entry): where each intensity lies among the knots."""
@@ -101,6 +103,7 @@ def working_noise(
         spectra.cross_density(densities, correlations),
         white,
         colour,
+        typical > 0,
     )
 
 
