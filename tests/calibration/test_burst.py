@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import noisecurve as nc
 from noisecurve import simulate
+from noisecurve.calibration.movement import light_change
 from reference import blocks as reference
 
 pytestmark = pytest.mark.filterwarnings("error::noisecurve.NoiseWarning")
@@ -133,6 +134,10 @@ def test_changing_light_warns_and_is_taken_out(kind, light):
     model = doubted("light-changed", burst([CHART * level for level in light]), kind=kind)
     assert [warning.code for warning in model.warnings] == ["light-changed"]
     assert model.variance(5000) == pytest.approx(temporal_variance(5000), rel=0.05)
+
+
+def test_the_noise_of_a_tiny_frame_is_not_taken_for_a_change_of_gain(rng):
+    assert not any(light_change(*rng.normal(100, 1, (2, 2, 2))).gain for _ in range(100))
 
 
 @pytest.mark.parametrize("shift", [0.1, 1, 12])

@@ -12,6 +12,8 @@ _TILE = 6  # blocks along a side that are taken to move together
 _MOST_SHIFT, _MOST_COARSE = 0.02, 0.2
 # The scene must vary this many times as much as the cells' noise for a gain to be fitted.
 _LEAST_CONTRAST = 25
+# Fewer cells reach that by chance, and a gain fitted to their noise takes away up to half of it.
+_FEWEST_CELLS = 9
 _FITTED_CELLS, _TRIMMING_ROUNDS = 8192, 3
 _FARTHEST_CELL = 8  # in median misses
 
@@ -59,7 +61,7 @@ def _fitted(level: Floats, change: Floats) -> LightChange:
     centre, shift, contrast = level.mean(), change.mean(), level.var()
     gain = (level - centre) @ change / level.size / contrast if contrast else 0.0
     unexplained = max(change.var() - gain**2 * contrast, 0)
-    if contrast < _LEAST_CONTRAST * unexplained:
+    if level.size < _FEWEST_CELLS or contrast < _LEAST_CONTRAST * unexplained:
         gain, unexplained = 0.0, change.var()
     # Noise alone moves the fit a little, and the more so the smaller the frame.
     power = max(shift**2 + gain**2 * contrast - 25 * unexplained / level.size, 0)
