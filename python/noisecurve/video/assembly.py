@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from noisecurve.video.doubts import clip_doubts
 from noisecurve.video.fusion import fuse, fuse_spectra
 from noisecurve.video.options import MOST_SCALES, Options
 from noisecurve.video.pair import NOISE, SPATIAL, TEMPORAL, Series
-from noisecurve.video.record import Parts, Record, to_curve
+from noisecurve.video.record import Record, to_curve
 from noisecurve.video.survey import CUT, DUPLICATE, Survey
 
-METHOD = "video"
+_METHOD = "video"
 # The relative error that all bins share: white noise, and noise that is correlated or ill matched.
 _SHARED_ERROR, _WIDE_SHARED_ERROR = 0.01, 0.15
 _UNMEASURED = (Spectrum(np.zeros(1), np.full((1, WHITE_BLOCK_SIZE, WHITE_BLOCK_SIZE), np.nan)),)
@@ -62,19 +62,35 @@ class _Units:
         )
 
 
-@dataclass(frozen=True)
-class _PairModels:
+@dataclass(frozen=True, eq=False)
+class _PairModels(Sequence[NoiseModel]):
+    """Makes each pair's model when it is asked for."""
+
     record: Record
     units: Sequence[_Units]
 
-    def __call__(self, pair: int) -> NoiseModel:
+    def __len__(self) -> int:
+        return len(self.record)
+
+    @overload
+    def __getitem__(self, index: int) -> NoiseModel: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[NoiseModel]: ...
+    def __getitem__(self, index: int | slice) -> NoiseModel | list[NoiseModel]:
+        pairs = range(len(self))[index]
+        return list(map(self._model, pairs)) if isinstance(pairs, range) else self._model(pairs)
+
+    def __repr__(self) -> str:
+        return f"<the models of {len(self)} pairs of frames>"
+
+    def _model(self, pair: int) -> NoiseModel:
         details, noise = self.record.details(pair), []
         for units in self.units:
             if len(curve := to_curve(self.record.bins(pair, (units.name, NOISE)))):
                 # The bins hold equal shares of the frame, and so stand in for its quantiles.
                 spectra = _UNMEASURED if details["correlated"] else ()
                 noise.append(units.noise(curve, spectra, curve.intensity))
-        return NoiseModel(noise, method=METHOD, details=details)
+        return NoiseModel(noise, method=_METHOD, details=details)
 
 
 def assemble(
@@ -100,14 +116,14 @@ def assemble(
     names = [name for image in images for name in image.channels]
     model = NoiseModel(
         noise,
-        method=METHOD,
+        method=_METHOD,
         options=asdict(options),
         correlations=_correlations(survey, len(noise)),
         metadata={key: value for key, value in images[0].metadata.items() if key != "page"},
         details=_details(survey, every, fused, options),
         warnings=[*images[0].warnings, *doubts, *clip_doubts(survey, names, fused, options)],
     )
-    model.parts = Parts(len(record), _PairModels(record, every))
+    model.parts = _PairModels(record, every)
     return model
 
 

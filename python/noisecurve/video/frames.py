@@ -17,7 +17,7 @@ from noisecurve.image import Image, kernel_planes, override
 from noisecurve.io.video_frame import Coding, Frame
 from noisecurve.video.bars import NO_BARS, Bars, find_bars, picture_mask
 
-SMALLEST_SIDE = 24
+_SMALLEST_SIDE = 24
 _CHROMA = ("U", "V")
 _COARSEST_SIDE = 56
 _SAMPLE_ROWS = 24
@@ -91,10 +91,10 @@ class Preparer:
         if self.interlaced:
             images = [_top_field(image) for image in images]
         first = images[0].plane(0)
-        if min(first.shape) < SMALLEST_SIDE:
+        if min(first.shape) < _SMALLEST_SIDE:
             raise InsufficientDataError(
                 f"the frames are too small: {first.shape[1]} x {first.shape[0]} pixels a channel, "
-                f"and {SMALLEST_SIDE} x {SMALLEST_SIDE} are needed"
+                f"and {_SMALLEST_SIDE} x {_SMALLEST_SIDE} are needed"
             )
         bars = NO_BARS if images[0].cfa is not None else find_bars(first)
         members: dict[object, list[tuple[Plane, Channel]]] = {}

@@ -46,10 +46,8 @@ def fuse(rows: Array, owners: Array, options: Options) -> Curve:
         # The curves of flat fields are points, and reach no intensity but their own.
         if bin_["reason"] or 3 * values.size <= group.size:
             values = rows["variance"][group]
-        bin_["variance"], bin_["count"] = (
-            np.median(values),
-            min(rows["count"][group].sum(), 2**32 - 1),
-        )
+        bin_["variance"] = np.median(values)
+        bin_["count"] = min(rows["count"][group].sum(), 2**32 - 1)
         scatter = MAD_TO_SIGMA * deviation(values) / max(bin_["variance"], 1e-30)
         error = max(scatter, middle(rows["relative_error"][group]))
         gain = MEDIAN_ERROR * math.sqrt(_SHARED_FRAMES / values.size)

@@ -7,9 +7,9 @@ from typing import Any
 from noisecurve import _checks
 from noisecurve.errors import InputError
 
-GRADIENT = "gradient"
+_GRADIENT = "gradient"
 MOST_SCALES = 4
-PRESETS: dict[str, dict[str, Any]] = {
+_PRESETS: dict[str, dict[str, Any]] = {
     "auto": {},
     "paper": {
         "block_size": 20,
@@ -43,7 +43,7 @@ class Options:
     ring: int = 3
     search: int | None = None
     stride: int | None = None
-    subpixel: int | str = GRADIENT
+    subpixel: int | str = _GRADIENT
     scales: int | None = None
     fixed_pattern: bool = False
 
@@ -54,7 +54,7 @@ class Options:
 
     @property
     def aligns(self) -> bool:
-        return self.subpixel == GRADIENT
+        return self.subpixel == _GRADIENT
 
     @property
     def upsampling(self) -> int:
@@ -74,16 +74,16 @@ def parse(given: Mapping[str, Any]) -> Options:
         if name not in names:
             raise InputError(f"there is no video option {name!r}: they are {', '.join(names)}")
     values = {name: value for name, value in given.items() if value is not None}
-    values = PRESETS[_checks.choice("preset", values.get("preset", "auto"), PRESETS)] | values
+    values = _PRESETS[_checks.choice("preset", values.get("preset", "auto"), _PRESETS)] | values
     for name in values.keys() & _LIMITS.keys():
         values[name] = _checks.integer(name, values[name], *_LIMITS[name])
     if "quantile" in values:
         values["quantile"] = _checks.number("quantile", values["quantile"], 0, 1, above=True)
-    subpixel = values.get("subpixel", GRADIENT)
+    subpixel = values.get("subpixel", _GRADIENT)
     if isinstance(subpixel, bool):
-        values["subpixel"] = GRADIENT if subpixel else 1
-    elif subpixel not in (GRADIENT, 1, 2, 4, 8):
-        raise InputError(f'subpixel must be "{GRADIENT}", 1, 2, 4 or 8, not {subpixel!r}')
+        values["subpixel"] = _GRADIENT if subpixel else 1
+    elif subpixel not in (_GRADIENT, 1, 2, 4, 8):
+        raise InputError(f'subpixel must be "{_GRADIENT}", 1, 2, 4 or 8, not {subpixel!r}')
     if "threshold" in values:
         if "block_size" not in values:
             raise InputError("threshold depends on the block's size: give block_size too")

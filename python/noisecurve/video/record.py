@@ -1,18 +1,16 @@
 """Every pair's curves, packed into less than a kilobyte so that a long clip costs little."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
 from noisecurve._types import Array
 from noisecurve.model.curve import CLIPPED, OUTLIER, TEXTURE, USABLE, Curve
-from noisecurve.model.noise_model import NoiseModel
 from noisecurve.video.pair import PairNoise, Series
 from noisecurve.video.robust import middle
 
-REASONS = (USABLE, CLIPPED, TEXTURE, OUTLIER)
+_REASONS = (USABLE, CLIPPED, TEXTURE, OUTLIER)
 _BIN = np.dtype(
     [
         ("intensity", "f4"),
@@ -37,7 +35,7 @@ _PAIR = np.dtype(
         ("well_matched", "?"),
     ]
 )
-DETAILS = ("frames", "block_size", "stride", "search", "motion", "correlated")
+_DETAILS = ("frames", "block_size", "stride", "search", "motion", "correlated")
 
 
 @dataclass
@@ -61,7 +59,7 @@ class Record:
             rows["relative_error"] = np.minimum(
                 curve.stderr / np.maximum(curve.variance, 1e-30), 1e3
             )
-            rows["count"], rows["reason"] = curve.count, list(map(REASONS.index, curve.reason))
+            rows["count"], rows["reason"] = curve.count, list(map(_REASONS.index, curve.reason))
             rows["series"] = self.series.setdefault(series, len(self.series))
             self._bins += rows.tobytes()
         search, end = noise.plans[0].search, len(self._bins) // _BIN.itemsize
@@ -84,35 +82,11 @@ class Record:
         return rows[where[wanted]], owners[wanted]
 
     def details(self, pair: int) -> dict[str, Any]:
-        return {name: self.pairs[name][pair].tolist() for name in DETAILS}
+        return {name: self.pairs[name][pair].tolist() for name in _DETAILS}
 
 
 def to_curve(rows: Array) -> Curve:
-    variance, reasons = (
-        rows["variance"].astype(np.float64),
-        np.array(REASONS, object)[rows["reason"]],
-    )
+    variance = rows["variance"].astype(np.float64)
+    reasons = np.array(_REASONS, object)[rows["reason"]]
     stderr = variance * rows["relative_error"]
     return Curve(rows["intensity"], variance, stderr, rows["count"], reasons)
-
-
-class Parts(Sequence[NoiseModel]):
-    """Makes each pair's model when it is asked for."""
-
-    def __init__(self, count: int, make: Callable[[int], NoiseModel]) -> None:
-        self._indices, self._make = range(count), make
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    @overload
-    def __getitem__(self, index: int) -> NoiseModel: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[NoiseModel]: ...
-    def __getitem__(self, index: int | slice) -> NoiseModel | list[NoiseModel]:
-        if isinstance(index, slice):
-            return [self._make(each) for each in self._indices[index]]
-        return self._make(self._indices[index])
-
-    def __repr__(self) -> str:
-        return f"<the models of {len(self)} pairs of frames>"

@@ -58,9 +58,8 @@ def _best_offsets(pairs: BlockPairs, factor: int, size: int, ring: int, threads:
         phase = down % factor * factor + across % factor
         step = phase * len(pairs.reference) + down // factor, across // factor
         offsets = pairs.offsets + np.array(step, np.int32)
-        costs = _core.ring_search(pairs._replace(offsets=offsets), size, ring, 0, True, threads)[1][
-            0
-        ]
+        moved = pairs._replace(offsets=offsets)
+        _, (costs, _) = _core.ring_search(moved, size, ring, 0, True, threads)
         better = costs < least
         best[better], least[better] = offsets[better], costs[better]
     return best

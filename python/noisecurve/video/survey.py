@@ -17,12 +17,8 @@ from noisecurve.video.pair import NOISE, PairNoise, measure_pair
 from noisecurve.video.record import Record
 
 # Frames that are left out, by warning code.
-CUT, DUPLICATE, BLANK, UNMEASURABLE = (
-    "scene-cut",
-    "duplicate-frames",
-    "blank-frames",
-    "skipped-pairs",
-)
+CUT, DUPLICATE = "scene-cut", "duplicate-frames"
+BLANK, UNMEASURABLE = "blank-frames", "skipped-pairs"
 # Spectra change slowly, so this many pairs in each doubling of the clip's length measure them.
 _IN_FULL_PER_OCTAVE = 2
 _LONGEST_REPEAT, _REPEAT_FAINTNESS = 5, 6.0
@@ -46,10 +42,9 @@ class Pool:
 
     @property
     def wants_in_full(self) -> bool:
-        return (
-            len(self.pairs) % (1 << (len(self.pairs) // (2 * _IN_FULL_PER_OCTAVE)).bit_length())
-            == 0
-        )
+        count = len(self.pairs)
+        interval = 2 ** (count // (2 * _IN_FULL_PER_OCTAVE)).bit_length()
+        return count % interval == 0
 
 
 @dataclass
