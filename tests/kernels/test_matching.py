@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -65,6 +65,8 @@ def test_ring_match_finds_a_shift_on_a_large_pedestal():
 
 
 @given(SEEDS, st.integers(2, 35))
+@example(seed=0, size=8)
+@example(seed=0, size=16)
 def test_difference_dct(simd_level, seed, size):
     reference, moving = frames(seed, (size + 3, size + 4), "f4")
     positions, offsets = np.array([[0, 0], [3, 4], [1, 2]]), np.array([[3, 4], [-3, 0], [0, 0]])
