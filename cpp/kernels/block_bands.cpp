@@ -6,7 +6,7 @@
 #include "kernels/dct.hpp"
 #include "kernels/parallel.hpp"
 #include "simd/buffer.hpp"
-#include "simd/vector.hpp"
+#include "simd/quads.hpp"
 
 namespace noisecurve {
 namespace {
@@ -43,19 +43,33 @@ class TileWorker {
   }
 
  private:
-  static constexpr Index kPhaseLength = kTileCols + 16;
+  static constexpr Index kPhaseLength = kTileCols + kLanes;
 
   float* coefficients(Index row, int j) { return ring_.data() + (row % 8 * 8 + j) * kTileCols; }
 
-  void transform_row(Index row, Index left, Index width) {
-    float* __restrict pixels = pixels_.data();
-    float* __restrict phases = phases_.data();
-    plane_.read_row(row, left * kStride, (width - 1) * kStride + 8, pixels);
-    for (Index x = 0; x < kPhaseLength; ++x) {
-      for (int phase = 0; phase < kStride; ++phase) {
-        phases[phase * kPhaseLength + x] = pixels[x * kStride + phase];
+  // Phase p is every pixel that lies p to the right of a block's corner.
+  static void split_phases(const float* __restrict pixels, float* __restrict phases) {
+    if constexpr (kStride == 2 || kLanes == 16) {
+      for (Index x = 0; x < kPhaseLength; ++x) {
+        for (int phase = 0; phase < kStride; ++phase) {
+          phases[phase * kPhaseLength + x] = pixels[x * kStride + phase];
+        }
+      }
+    } else {  // The compiler would shuffle across the whole vector, which only AVX-512 does well.
+      for (Index x = 0; x < kPhaseLength; x += kLanes) {
+        for (int phase = 0; phase < kStride; phase += 4) {
+          Floats columns[4];
+          load_columns([&](int lane) { return pixels + (x + lane) * kStride + phase; }, columns);
+          for (int k = 0; k < 4; ++k) store(phases + (phase + k) * kPhaseLength + x, columns[k]);
+        }
       }
     }
+  }
+
+  void transform_row(Index row, Index left, Index width) {
+    plane_.read_row(row, left * kStride, (width - 1) * kStride + 8, pixels_.data());
+    split_phases(pixels_.data(), phases_.data());
+    const float* phases = phases_.data();
     for (Index x = 0; x < width; x += kLanes) {
       plane_.prefetch(row + 2, (left + x) * kStride, kLanes * kStride);
       Floats taps[8];

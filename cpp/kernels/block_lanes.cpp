@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/dct.hpp"
+#include "simd/quads.hpp"
 
 namespace noisecurve {
 namespace {

@@ -1,6 +1,7 @@
 // A piecewise linear function, evaluated a vector at a time. For kernels/*.cpp only.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "simd/buffer.hpp"
@@ -12,14 +13,14 @@ class Polyline {
  public:
   struct Place {
     simd::Ints piece;
-    simd::Floats beyond_knot;
+    simd::Floats beyond_knot, value;
   };
 
   // At least one knot, in order.
   Polyline(const std::vector<float>& knots, const std::vector<float>& values)
       : pieces_(std::max<int>(knots.size() - 1, 1)),
         last_(knots.back()),
-        knots_(simd::round_up_to_lanes(pieces_)),
+        knots_(simd::round_up_to_lanes(pieces_), NAN),
         values_(knots_.size()),
         slopes_(knots_.size()) {
     for (int piece = 0; piece < pieces_; ++piece) {
@@ -33,21 +34,33 @@ class Polyline {
   float first() const { return knots_[0]; }
   float last() const { return last_; }
 
-  // The outer pieces go on beyond the knots.
-  Place locate(simd::Floats x) const {
-    simd::Ints piece{};
-    for (int knot = 1; knot < pieces_; ++knot) piece = x >= knots_[knot] ? piece + 1 : piece;
-    return {piece, x - simd::look_up(knots_.data(), pieces_, piece)};
-  }
-
-  simd::Floats at(const Place& place) const {
-    return simd::look_up(values_.data(), pieces_, place.piece) +
-           simd::look_up(slopes_.data(), pieces_, place.piece) * place.beyond_knot;
+  // The outer pieces go on beyond the knots. Neighbouring values are mostly alike, so the knots are
+  // taken a vector at a time, and those that no lane lies among are passed over.
+  [[gnu::always_inline]] Place locate(simd::Floats x) const {
+    using namespace simd;
+    Ints piece{};
+    Floats beyond_knot = x, value = x;  // NaN stays NaN
+    for (int first = 0; first < pieces_; first += kLanes) {
+      if (first + kLanes < pieces_ && !less_bits(x, broadcast(knots_[first + kLanes]))) continue;
+      Ints within{};
+#pragma GCC unroll 16
+      for (int knot = 1; knot < kLanes; ++knot) within -= x >= knots_[first + knot];
+      const Floats beyond = x - permuted(&knots_[first], within);
+      const Floats found =
+          permuted(&values_[first], within) + permuted(&slopes_[first], within) * beyond;
+      if (pieces_ <= kLanes) return {within, beyond, found};
+      const Ints earlier = x < (first ? knots_[first] : -INFINITY);
+      piece = earlier ? piece : first + within;
+      beyond_knot = earlier ? beyond_knot : beyond;
+      value = earlier ? value : found;
+      if (first + kLanes >= pieces_ || !any(x >= knots_[first + kLanes])) break;
+    }
+    return {piece, beyond_knot, value};
   }
 
   // Level beyond the knots.
   simd::Floats held(simd::Floats x) const {
-    return at(locate(simd::min(simd::max(x, simd::broadcast(first())), simd::broadcast(last_))));
+    return locate(simd::min(simd::max(x, simd::broadcast(first())), simd::broadcast(last_))).value;
   }
 
  private:

@@ -3,11 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernels/block_bands.hpp"
 #include "kernels/polyline.hpp"
 #include "simd/buffer.hpp"
-#include "simd/vector.hpp"
+#include "simd/quads.hpp"
 
 namespace noisecurve {
 namespace {
@@ -17,6 +18,7 @@ using namespace simd;
 // A float's exponent and first four bits of mantissa name its slot, from 2^-20 to 2^12.
 constexpr int kSlotShift = 19, kFirstSlot = (127 - 20) << 4, kSlots = 32 << 4;
 constexpr int kRounds = 24;
+constexpr double kSettled = 1e-5;  // slots
 
 enum Column { kCount, kIntensity, kLowSum, kMidSum, kHighSum, kHighSquares, kScoreSum };
 using Slot = Eigen::Array<float, 8, 1>;
@@ -25,12 +27,9 @@ using Quad = float __attribute__((vector_size(16)));
 
 // Stores each lane's four values side by side, at its `quad_offset`.
 void store_quads(float* target, Floats a, Floats b, Floats c, Floats d) {
-  const Floats ac_low = zip<0>(a, c), ac_high = zip<1>(a, c);
-  const Floats bd_low = zip<0>(b, d), bd_high = zip<1>(b, d);
-  store(target, zip<0>(ac_low, bd_low));
-  store(target + kLanes, zip<1>(ac_low, bd_low));
-  store(target + 2 * kLanes, zip<0>(ac_high, bd_high));
-  store(target + 3 * kLanes, zip<1>(ac_high, bd_high));
+  Floats quads[] = {a, b, c, d};
+  transpose_quads(quads);
+  for (int k = 0; k < 4; ++k) store(target + k * kLanes, quads[k]);
 }
 
 constexpr int quad_offset(int lane) { return lane % 4 * kLanes + lane / 4 * 4; }
@@ -54,7 +53,7 @@ void fill_slots(const ScoredBlocks& blocks, const QuietRule& rule, Slot* slots) 
       };
       const Floats mean = from(blocks.bands + kMean * size);
       const Polyline::Place place = reference.locate(mean);
-      const Floats unit = 1 / reference.at(place), score = from(blocks.score) * unit;
+      const Floats unit = 1 / place.value, score = from(blocks.score) * unit;
       const Floats low = from(blocks.bands + kLow * size) * unit,
                    mid = from(blocks.bands + kMid * size) * unit,
                    high = from(blocks.bands + kHigh * size) * unit;
@@ -133,7 +132,9 @@ QuietMeans choose(const Cumulative& sums, const QuietRule& rule, QuietRule::Choi
       rule.settle ? sums.position_of_count(total / 2) : Cumulative::position_of_score(choice.ratio);
   for (int round = 0; rule.settle && round < kRounds; ++round) {
     const Sums quiet = sums.below(std::max(position, floor));
-    position = Cumulative::position_of_score(choice.ratio * quiet[kHighSum] / quiet[kCount]);
+    const double next =
+        Cumulative::position_of_score(choice.ratio * quiet[kHighSum] / quiet[kCount]);
+    if (std::abs(next - std::exchange(position, next)) < kSettled) break;
   }
   const Sums taken = sums.below(std::max(position, floor)), mean = taken / taken[kCount];
   return {total,          sums.below(position)[kCount],

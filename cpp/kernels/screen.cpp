@@ -139,7 +139,7 @@ void flag_row(const Plane& plane, const float* pixels, Index stride, Index y,
   for (Index w = 0; w < flags.missing.words(); ++w) {
     plane.prefetch(y + 3, 64 * w, 64);
     Word right = 0, below = 0, present = 0, suspects = 0, defects = 0;
-#pragma GCC unroll 4
+#pragma GCC unroll 16
     for (int bit = 0; bit < 64; bit += kLanes) {
       const float* pixel = pixels + 64 * w + bit;
       const Floats value = load(pixel);

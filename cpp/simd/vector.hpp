@@ -48,6 +48,9 @@ inline Floats load_first(const float* source, std::ptrdiff_t count, float rest) 
   if (count >= kLanes) return load(source);
 #if defined(__AVX512F__)
   return _mm512_mask_loadu_ps(broadcast(rest), (1u << count) - 1, source);
+#elif defined(__AVX2__)
+  const Ints inside = lane_numbers() < static_cast<int>(count);
+  return inside ? _mm256_maskload_ps(source, (__m256i)inside) : broadcast(rest);
 #else
   Floats value = broadcast(rest);
   std::memcpy(&value, source, count * sizeof(float));
@@ -66,22 +69,15 @@ inline void store_first(float* target, Floats value, std::ptrdiff_t count) {
 #endif
 }
 
-// table[index] in each lane. The table has `size` values, and is padded to whole vectors.
-inline Floats look_up(const float* table, [[maybe_unused]] int size, Ints index) {
-  Floats value{};
-#if defined(__AVX2__)
-  for (int first = 0; first < size; first += kLanes) {
+// table[index] in each lane, from a table of kLanes values.
+inline Floats permuted(const float* table, Ints index) {
 #if defined(__AVX512F__)
-    const Floats part = _mm512_permutexvar_ps((__m512i)index, load(table + first));
+  return _mm512_permutexvar_ps((__m512i)index, load(table));
+#elif defined(__AVX2__)
+  return _mm256_permutevar8x32_ps(load(table), (__m256i)index);
 #else
-    const Floats part = _mm256_permutevar8x32_ps(load(table + first), (__m256i)index);
+  return Floats{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 #endif
-    value = index >= first ? part : value;
-  }
-#else
-  for (int lane = 0; lane < kLanes; ++lane) value[lane] = table[index[lane]];
-#endif
-  return value;
 }
 
 // Both give `b` where either is NaN.
@@ -89,18 +85,6 @@ inline Floats min(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats max(Floats a, Floats b) { return a > b ? a : b; }
 
 inline Floats abs(Floats value) { return (Floats)((Ints)value & 0x7fffffff); }
-
-// In each group of four lanes, interleaves the first (0) or second (1) halves of `a` and `b`.
-template <int kHalf>
-inline Floats zip(Floats a, Floats b) {
-#if defined(__AVX512F__)
-  return kHalf ? _mm512_unpackhi_ps(a, b) : _mm512_unpacklo_ps(a, b);
-#elif defined(__AVX2__)
-  return kHalf ? _mm256_unpackhi_ps(a, b) : _mm256_unpacklo_ps(a, b);
-#else
-  return Floats{a[2 * kHalf], b[2 * kHalf], a[2 * kHalf + 1], b[2 * kHalf + 1]};
-#endif
-}
 
 // Bit i is set where lane i of a comparison holds.
 inline unsigned lane_bits(Ints comparison) {
