@@ -2,10 +2,13 @@
 
 import functools
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -23,6 +26,14 @@ class KernelCase:
     traffic: float  # bytes that it must read and write
     baseline: Callable[[], object]  # the same maths in NumPy or SciPy
     baseline_share: float = 1.0  # the share of the input that `baseline` covers
+
+
+def reference(name: str) -> ModuleType:
+    """A module of the plain NumPy kernels that the tests compare with."""
+    tests = str(Path(__file__).resolve().parents[1] / "tests")
+    if tests not in sys.path:
+        sys.path.append(tests)
+    return import_module(f"reference.{name}")
 
 
 def best_time(call: Callable[[], object], repeats: int = 5) -> float:

@@ -8,6 +8,7 @@ Times are in Y, the time of scikit-image's `estimate_sigma` on 3000 x 4000 uint1
 
 import argparse
 import functools
+import itertools
 import json
 import os
 import platform
@@ -88,11 +89,16 @@ def measure(name: str, quick: bool) -> dict[str, float]:
 
 
 def small_calls() -> dict[str, float]:
+    """Over the corners of eleven photographs, whose content decides how much work there is."""
     from skimage.restoration import estimate_sigma
 
-    image = photographs("bsd68")[3][:256, :256] + np.random.default_rng(0).normal(0, 15, (256, 256))
+    rng = np.random.default_rng(0)
+    images = [rng.normal(image[:256, :256], 15) for image in photographs("bsd68")[3::6]]
     calls = {"peer": estimate_sigma, "estimate_sigma": nc.estimate_sigma, "estimate": nc.estimate}
-    times = {name: best_time(functools.partial(call, image), 300) for name, call in calls.items()}
+    times = dict.fromkeys(calls, 0.0)
+    with warnings.catch_warnings(action="ignore"):
+        for image, name in itertools.product(images, calls):
+            times[name] += best_time(functools.partial(calls[name], image), 60)
     return {name: times[name] / times["peer"] for name in list(calls)[1:]}
 
 

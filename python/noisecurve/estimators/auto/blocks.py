@@ -78,7 +78,9 @@ class Blocks:
     def sample(self, band: int) -> NDArray[np.float32]:
         """Some known values of one map, in order."""
         values = self.bands[band].ravel()
-        some = np.sort(values[:: values.size // _SAMPLE_SIZE | 1])
+        # Overlapping blocks say much the same, so a small plane needs no more than it has apart.
+        step = max(values.size // _SAMPLE_SIZE, min(int(self.overlap), values.size // 1024))
+        some = np.sort(values[:: step | 1])
         if not some[min(_SAMPLE_SIZE // 16, some.size - 1)] < np.inf:
             some = np.sort(values)
         return some if some[-1] < np.inf else some[: some.searchsorted(np.float32(np.inf))]

@@ -64,19 +64,25 @@ def leak_of(
 
 
 def read(groups: Sequence[QuietMeans], overlap: float, leak: Leak) -> list[Reading]:
-    """Of the groups that have a high band."""
-    return [_read(means, overlap, leak) for means in groups if means.high > 0]
-
-
-def _read(means: QuietMeans, overlap: float, leaks: Leak) -> Reading:
-    _, passed, taken, _, _, mid, high, high_squared, score = means
-    leak = leaks.forced + (leaks.quiet - leaks.forced) * min(passed / taken, 1)
-    tilt = mid / high - 1
-    correction = min(max(leak * tilt, -_MOST_CORRECTION), _MOST_CORRECTION)
-    # The bands have 15 and 21 coefficients. Heavy tails, or a mixture of levels, scatter the blocks
-    # more than normal noise does.
-    normal = 2 * (1 + leak) ** 2 / 15 + 2 * leak**2 / 21
-    further = max(high_squared / high**2 - (1 + 2 / 15), 0)
-    error = math.sqrt((normal + further) / max(taken / overlap, 0.5))
-    excess = max(tilt, 0) + max(score / high - 1, 0)
-    return Reading(means, high * (1 - correction), correction, excess, error)
+    """Of the groups that have a high band. Much of a small image's time is spent here."""
+    readings = []
+    for means in groups:
+        _, passed, taken, _, _, mid, high, high_squared, score = means
+        if not high > 0:
+            continue
+        share = leak.quiet
+        if passed < taken:
+            share = leak.forced + (leak.quiet - leak.forced) * passed / taken
+        tilt = mid / high - 1
+        correction = share * tilt
+        if abs(correction) > _MOST_CORRECTION:
+            correction = math.copysign(_MOST_CORRECTION, correction)
+        # The bands have 15 and 21 coefficients. Heavy tails, or a mixture of levels, scatter the
+        # blocks more than normal noise does.
+        spread = 2 / 15 * (1 + share) * (1 + share) + 2 / 21 * share * share
+        if (further := high_squared / (high * high) - (1 + 2 / 15)) > 0:
+            spread += further
+        error = math.sqrt(spread * (overlap / taken if 2 * taken > overlap else 2))
+        excess = (tilt if tilt > 0 else 0) + (score / high - 1 if score > high else 0)
+        readings.append(Reading(means, high * (1 - correction), correction, excess, error))
+    return readings
