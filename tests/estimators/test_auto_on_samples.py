@@ -25,6 +25,7 @@ def test_real_jpegs(data):
         noisy, mean = pixels(path), pixels(str(path).replace("_real", "_mean"))
         model, true = nc.estimate(noisy), np.std(noisy.astype(float) - mean, axis=(0, 1))
         errors += [abs(model.sigma(channel=index) / true[index] - 1) for index in range(3)]
+        assert "texture-everywhere" not in {doubt.code for doubt in model.warnings}
     assert np.median(errors) <= 0.13
 
 
@@ -39,4 +40,11 @@ def test_a_chart_lies_on_a_line_without_a_warning(data):
 def test_raws_without_flat_areas_are_warned_of(data, name):
     with pytest.warns(nc.NoiseWarning):
         model = nc.estimate(data / "raw" / name)
+    assert "texture-everywhere" in {doubt.code for doubt in model.warnings}
+
+
+@pytest.mark.parametrize("frame", [1, 3, 5])
+def test_a_cityscape_without_flat_areas_is_warned_of(data, frame):
+    with pytest.warns(nc.NoiseWarning):
+        model = nc.estimate(data / f"video/city/hr_0{frame}.png")
     assert "texture-everywhere" in {doubt.code for doubt in model.warnings}

@@ -18,6 +18,8 @@ from noisecurve.model.channel import ChannelNoise
 _MOST_JOINT_CHANNELS = 16
 # Aliasing makes texture look white, so a mosaic needs at least this share of quiet blocks.
 _LEAST_QUIET_SHARE = 0.02
+# With fewer bins of plain noise than this, a curve of correlated noise is mostly that of texture.
+_LEAST_PLAIN_SHARE = 0.2
 # A floor is what many places share. A handful of overlapping blocks agree whatever they hold.
 _FEWEST_PIXELS_FOR_FLOOR = 32 * 32
 
@@ -31,10 +33,12 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen)):
         groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
         measured = [measure_correlated(group, threads) for group in groups]
-        has_floor = any(one.has_floor for one in measured) or (seen.is_steep and not seen.is_uneven)
+        has_floor = any(one.plain_share for one in measured) or (
+            seen.is_steep and not seen.is_uneven
+        )
         # Without a floor all may be texture, and its high frequencies are the safer reading.
         if has_floor or noise == "correlated":
-            return _correlated(surveys, measured, has_floor, threads)
+            return _correlated(surveys, measured, threads)
     return _white(surveys, evidence)
 
 
@@ -73,15 +77,12 @@ def _white(surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence]) ->
 
 
 def _correlated(
-    surveys: Sequence[Survey],
-    measured: Sequence[CorrelatedNoise],
-    has_floor: bool,
-    threads: int,
+    surveys: Sequence[Survey], measured: Sequence[CorrelatedNoise], threads: int
 ) -> Measurement:
     noise = [channel for group in measured for channel in group.noise]
     low_bands = [band for group in measured for band in group.low_bands]
     correlations = list(measured[0].shape.correlations) if len(measured) == 1 else []
-    textured = not has_floor or all(group.shape.scene_like for group in measured)
+    textured = all(g.plain_share < _LEAST_PLAIN_SHARE or g.shape.scene_like for g in measured)
     middle = len(surveys) // 2
     reference = np.interp(surveys[middle].edges, *low_bands[middle])
     warnings = [

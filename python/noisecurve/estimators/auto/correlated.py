@@ -27,7 +27,7 @@ class CorrelatedNoise:
     noise: list[ChannelNoise]
     low_bands: list[LowBand]
     shape: Shape
-    has_floor: bool  # whether any bin looks like plain noise
+    plain_share: float  # of the usable bins, those whose blocks scatter as noise does
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class _Bins:
     error: Floats  # relative
     count: Array
     texture: Mask
-    has_floor: bool
+    plain: Mask
 
     def low_band(self) -> LowBand:
         usable = ~self.texture
@@ -59,7 +59,8 @@ def measure_correlated(surveys: Sequence[Survey], threads: int) -> CorrelatedNoi
         _channel(first.plane.name, bins[index], shape.spectra[:, index], shape.doubt)
         for index, first in enumerate(surveys)
     ]
-    return CorrelatedNoise(noise, low_bands, shape, any(one.has_floor for one in bins))
+    plain = np.concatenate([one.plain[~one.texture] for one in bins])
+    return CorrelatedNoise(noise, low_bands, shape, float(plain.mean()))
 
 
 def _typical_low(first: Survey) -> float:
@@ -88,7 +89,7 @@ def _bins(first: Survey, table: Floats, edges: Sequence[float]) -> _Bins:
     found = BinSpectra(intensity, spectra, scatter, (share > 0.6) & (error < 0.06), unclipped)
     spectra, texture = without_texture(found, edges[0], first.plane.step)
     error = np.hypot(error, _UNLIKE_ERROR * (1 - share))
-    return _Bins(intensity, spectra, error, count, texture, bool((found.plain & ~texture).any()))
+    return _Bins(intensity, spectra, error, count, texture, found.plain)
 
 
 def _channel(name: str, bins: _Bins, shape: Floats, doubt: float) -> ChannelNoise:
