@@ -36,7 +36,7 @@ class Row:
         if self.error is not None:
             return None
         text = json.dumps(self._record["model"])
-        return NoiseModel(**storage.loads(text, NoiseModel, f"the model of {self.path}"))
+        return storage.loads(text, NoiseModel, f"the model of {self.path}")
 
     def __repr__(self) -> str:
         return f"<Row {self.path}: {self.error or '/'.join(self._record['summary'])}>"

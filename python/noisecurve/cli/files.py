@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
+from noisecurve._atomic import check_destination
 from noisecurve._types import PathLike
 from noisecurve.cli.options import as_usage
-from noisecurve.io.write import check_destination
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None] = ()) -> None:

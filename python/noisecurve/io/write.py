@@ -1,6 +1,5 @@
 """Writing an image in the format that a path's suffix names."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve import _checks
-from noisecurve._atomic import atomic_path
+from noisecurve._atomic import atomic_path, check_destination
 from noisecurve._plane import real_array
 from noisecurve._types import Array, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
@@ -78,23 +77,6 @@ def keeps_values(path: PathLike, like: Image) -> bool:
     """Whether an image such as `like` would be read back from `path` with the same pixels."""
     target = _format(path)
     return target.name != "JPEG" and not _is_too_deep(like, target)
-
-
-def check_destination(path: PathLike) -> None:
-    """Raises if no file of any kind could be written there."""
-    import tempfile
-
-    if os.path.isdir(path):
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise PermissionError(f"cannot write {path}: it is read-only")
-    folder = Path(os.path.realpath(path)).parent
-    if not folder.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise type(error)(f"cannot write {path}: {error.strerror}") from error
 
 
 def _encoder(target: _Format, quality: int) -> Callable[[Path, Image], None]:

@@ -193,7 +193,7 @@ class NoiseModel(ModelContents):
         """Reads a model that this or any earlier version saved."""
         from noisecurve.model import storage
 
-        return cls(**storage.load(path, cls))
+        return storage.load(path, cls)
 
     def plot(
         self,

@@ -4,8 +4,8 @@ import dataclasses
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.contents import ModelContents
 from noisecurve.model.curve import USABLE, Curve
+
+Model = TypeVar("Model", bound=ModelContents)
 
 FORMAT = "noisecurve-model"
 FORMAT_VERSION = 1
@@ -31,18 +33,15 @@ def dumps(model: ModelContents) -> str:
     return json.dumps(plain(document), allow_nan=False)
 
 
-def load(path: PathLike, build: Callable[..., ModelContents]) -> dict[str, Any]:
+def load(path: PathLike, kind: type[Model]) -> Model:
     with open(path, "rb") as file:
         start = file.read(256)
         # Refuses a large file of another kind without reading it all.
         looks_right = start.translate(None, b"\0 \t\r\n\xef\xbb\xbf\xfe\xff")[:1] in (b"{", b"")
-        return loads(start + file.read() if looks_right else b"?", build, str(path))
+        return loads(start + file.read() if looks_right else b"?", kind, str(path))
 
 
-def loads(
-    text: str | bytes, build: Callable[..., ModelContents], name: str = "the text"
-) -> dict[str, Any]:
-    """The arguments of the model's constructor; `build` makes its parts."""
+def loads(text: str | bytes, kind: type[Model], name: str) -> Model:
     if not text.strip():
         raise InputError(f"{name} is empty")
     try:
@@ -66,7 +65,7 @@ def loads(
     try:
         known = version == FORMAT_VERSION and version is not True
         _require(known, f"its format version is {version!r}")
-        return _parse_model(document, build)
+        return _parse_model(document, kind)
     except KeyError as error:
         raise InputError(f"{name} is damaged: it lacks {error}") from error
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -123,7 +122,7 @@ def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
     }
 
 
-def _parse_model(fields: Any, build: Callable[..., ModelContents]) -> dict[str, Any]:
+def _parse_model(fields: Any, kind: type[Model]) -> Model:
     noise = [_parse_channel(channel) for channel in _typed(fields, "channels", list)]
     names = {channel.name for channel in noise}
     _require(0 < len(names) == len(noise), "it needs channels, each with a name of its own")
@@ -131,18 +130,18 @@ def _parse_model(fields: Any, build: Callable[..., ModelContents]) -> dict[str, 
     for matrix in correlations:
         fits = matrix.shape == (len(noise), len(noise)) and not (np.abs(matrix) > 1 + 1e-6).any()
         _require(fits, "a correlation matrix does not fit its channels")
-    return {
-        "noise": noise,
-        "correlations": correlations,
-        "method": _typed(fields, "method", str),
-        "version": _typed(fields, "library_version", str),
+    return kind(
+        noise,
+        correlations=correlations,
+        method=_typed(fields, "method", str),
+        version=_typed(fields, "library_version", str),
         **{key: _typed(fields, key, dict) for key in ("options", "metadata", "details")},
-        "warnings": [
+        warnings=[
             NoiseWarning(_typed(doubt, "code", str), _typed(doubt, "message", str))
             for doubt in _typed(fields, "warnings", list)
         ],
-        "parts": [build(**_parse_model(part, build)) for part in _typed(fields, "parts", list)],
-    }
+        parts=[_parse_model(part, kind) for part in _typed(fields, "parts", list)],
+    )
 
 
 def _parse_channel(fields: Any) -> ChannelNoise:
