@@ -16,7 +16,8 @@ using namespace simd;
 constexpr Index kTileCols = 64, kTileRows = 32;  // in blocks
 constexpr Index kStripRows = 32;
 
-constexpr Band band_of(int i, int j) { return i + j <= 6 ? kLow : i + j <= 9 ? kMid : kHigh; }
+// The least i + j of each band, and of none.
+constexpr int kFirstOrder[kBandCount + 1] = {0, 2, 7, 10, 15};
 constexpr float kBandScale[kBandCount] = {1.f / 8, 1.f / 25, 1.f / 21, 1.f / 15};
 
 // Each lane holds one block. A row of pixels is transformed once, and serves every block it is in.
@@ -91,9 +92,16 @@ class TileWorker {
       for (int t = 0; t < 8; ++t) taps[t] = load(rows[t] + j * kTileCols);
       dct<8>(taps);
       if (j == 0) sums[kMean] = taps[0];
+      // Summed by column first: one long chain of additions would stall.
+#pragma GCC unroll 3
+      for (int band = kLow; band <= kHigh; ++band) {
+        const int first = std::max(kFirstOrder[band] - j, 0);
+        const int end = std::min(kFirstOrder[band + 1] - j, 8);
+        if (first >= end) continue;
+        Floats column = taps[first] * taps[first];
 #pragma GCC unroll 8
-      for (int i = 0; i < 8; ++i) {
-        if (i + j > 1) sums[band_of(i, j)] += taps[i] * taps[i];
+        for (int i = first + 1; i < end; ++i) column += taps[i] * taps[i];
+        sums[band] += column;
       }
     }
     for (int band = 0; band < kBandCount; ++band, out += rows_ * cols_) {

@@ -23,13 +23,8 @@ inline void convert(const char* __restrict source, Index stride, Index count, co
   for (Index x = 0; x < count; ++x) {
     Pixel pixel;
     std::memcpy(&pixel, source + x * stride, sizeof pixel);
-    const Real value = (static_cast<Real>(pixel) - offset) * scale;
-    if constexpr (std::is_floating_point_v<Pixel>) {
-      out[x] =
-          static_cast<float>(std::abs(value) <= std::numeric_limits<float>::max() ? value : kNaN);
-    } else {
-      out[x] = value;
-    }
+    const float value = static_cast<float>((static_cast<Real>(pixel) - offset) * scale);
+    out[x] = std::is_integral_v<Pixel> || std::abs(value) < INFINITY ? value : kNaN;
   }
 }
 

@@ -53,7 +53,7 @@ def channel_index(channels: Sequence[str], channel: ChannelKey) -> int:
         return 0
     if isinstance(channel, str) and channel in channels:
         return channels.index(channel)
-    if isinstance(channel, Integral) and -len(channels) <= int(channel) < len(channels):
+    if isinstance(channel, int | Integral) and -len(channels) <= int(channel) < len(channels):
         return int(channel) % len(channels)
     problem = "there are several channels" if channel is None else f"no channel {channel!r}"
     raise InputError(f"{problem}: pass channel= as one of {', '.join(channels)}, or its index")

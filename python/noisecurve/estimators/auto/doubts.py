@@ -42,6 +42,9 @@ def white_variation(first: Survey, reference: Floats) -> list[NoiseWarning]:
     )
     # Any tile bounds the noise from above; only one of plain white noise shows it to be high.
     means = [tile for tile in means if 4 * tile.passed > tile.total]
+    highs = [tile.high for tile in means]
+    if not _variation(highs, highs, _WHITE_VARIATION):
+        return []  # Errors would only bring them closer.
     tiles = read(means, blocks.overlap, leak_of(means, means, from_mosaic=plane.from_mosaic))
     units = np.interp([tile.means.intensity for tile in tiles], first.edges, reference).tolist()
     sound = [
