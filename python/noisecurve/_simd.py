@@ -1,6 +1,8 @@
 """Chooses the build of the kernels that suits this processor."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -21,7 +23,22 @@ def load(name: str) -> ModuleType:
             f"NOISECURVE_SIMD={name} is not available here; choose from "
             + ", ".join(available_levels())
         )
-    return import_module(f"noisecurve._core_{name}")
+    with _threads_that_sleep():
+        return import_module(f"noisecurve._core_{name}")
+
+
+@contextmanager
+def _threads_that_sleep() -> Iterator[None]:
+    """GCC's OpenMP reads this as it loads. By default its idle threads spin, which makes a call
+    many times slower when other processes want the cores."""
+    ours = os.environ.keys().isdisjoint(("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"))
+    if ours:
+        os.environ["OMP_WAIT_POLICY"] = "passive"
+    try:
+        yield
+    finally:
+        if ours:
+            os.environ.pop("OMP_WAIT_POLICY", None)
 
 
 level = os.environ.get("NOISECURVE_SIMD", "").strip().lower() or available_levels()[-1]

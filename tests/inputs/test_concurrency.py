@@ -36,6 +36,20 @@ def test_reading_from_several_threads(tmp_path, flat):
     assert warnings.filters == filters
 
 
+@pytest.mark.parametrize("policy", [None, "active"])
+def test_idle_threads_sleep_unless_the_user_chose(policy):
+    environment = {k: v for k, v in os.environ.items() if "OMP_" not in k}
+    environment |= {"OMP_DISPLAY_ENV": "verbose"} | ({"OMP_WAIT_POLICY": policy} if policy else {})
+    code = "import os, noisecurve; print(os.environ.get('OMP_WAIT_POLICY'))"
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
+    )
+    assert run.stdout.strip() == str(policy)
+    if "GOMP_SPINCOUNT" not in run.stderr:
+        pytest.skip("not built with GCC's OpenMP")
+    assert ("GOMP_SPINCOUNT = '0'" in run.stderr) == (policy is None)
+
+
 AFTER_A_FORK = """
 import os, signal, sys
 import noisecurve as nc
