@@ -28,7 +28,7 @@ class KernelCase:
     baseline_share: float = 1.0  # the share of the input that `baseline` covers
 
 
-def reference(name: str) -> ModuleType:
+def plain_kernels(name: str) -> ModuleType:
     """A module of the plain NumPy kernels that the tests compare with."""
     tests = str(Path(__file__).resolve().parents[1] / "tests")
     if tests not in sys.path:

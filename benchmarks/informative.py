@@ -1,22 +1,19 @@
 """Accuracy and speed of ni-dct and ni-fbm, and the fBm fit against its Cramér-Rao bound."""
 
 import argparse
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import noisecurve as nc
-from common import bayer_12mpx, best_time, photo_mosaic, print_table, yardstick
+from common import bayer_12mpx, best_time, photo_mosaic, plain_kernels, print_table, yardstick
 from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve.estimators.informative import fbm
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from reference import fbm as dense
+dense = plain_kernels("fbm")
 
 METHODS = ("ni-dct", "ni-fbm")
 # The green channel of the paper's Nikon D80, at 12 bits.

@@ -1,16 +1,12 @@
 """The calibration kernels, on one site of a 12 Mpx mosaic."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
-from common import KernelCase, bayer_12mpx
+from common import KernelCase, bayer_12mpx, plain_kernels
 from noisecurve import _core
 from noisecurve._plane import Plane
 
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
-from reference import blocks, temporal
+blocks, temporal = plain_kernels("blocks"), plain_kernels("temporal")
 
 _SIZE, _STRIDE, _BINS = 8, 7, 32
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from common import KernelCase, real_pairs, reference
+from common import KernelCase, plain_kernels, real_pairs
 from noisecurve import _core
 from noisecurve._plane import Plane
 from noisecurve.estimators.auto.blocks import MEAN, measure_blocks
+
+reference = plain_kernels("quiet_places")
 
 _PLACE_FLOPS = 16 * 50 + 3 * 64  # sixteen lines by butterflies, and sums of their squares
 _PLACE_TRAFFIC = 8 * 64  # a cache line for each row
@@ -14,7 +16,6 @@ _LOW_BANDS = [([0], [10])] * 3
 
 
 def cases() -> list[KernelCase]:
-    plain = reference("quiet_places")
     image = np.hstack([crop for crop, _ in real_pairs().values()])
     planes = list(np.moveaxis(image, -1, 0))
     blocks = [measure_blocks(Plane(plane), 1) for plane in planes]
@@ -37,14 +38,14 @@ def cases() -> list[KernelCase]:
             lambda threads: _core.joint_score(blocks, _LOW_BANDS, threads),
             flops=(3 * 6 + 10) * score.size,
             traffic=(3 * 2 + 2) * score.nbytes,
-            baseline=lambda: plain.joint_score(bands, _LOW_BANDS, grid[0]),
+            baseline=lambda: reference.joint_score(bands, _LOW_BANDS, grid[0]),
         ),
         KernelCase(
             "bin_spectra",
             lambda threads: _core.bin_spectra(blocks, score, edges, threads),
             flops=_PLACE_FLOPS * measured,
             traffic=(3 * 2 + 1) * score.nbytes + _PLACE_TRAFFIC * measured,
-            baseline=lambda: plain.bin_spectra(planes[0], bands[0], *grid, score, edges[0]),
+            baseline=lambda: reference.bin_spectra(planes[0], bands[0], *grid, score, edges[0]),
             baseline_share=1 / 3,
         ),
         KernelCase(
@@ -54,7 +55,7 @@ def cases() -> list[KernelCase]:
             ),
             flops=3 * _MOST_POOLED * _PLACE_FLOPS,
             traffic=2 * score.nbytes + 3 * _MOST_POOLED * _PLACE_TRAFFIC,
-            baseline=lambda: plain.pooled_spectrum(
+            baseline=lambda: reference.pooled_spectrum(
                 planes, bands, *grid, _LOW_BANDS, own, score, 200
             ),
         ),

@@ -1,16 +1,12 @@
 """The denoisers' kernels, on a colour photograph with white noise."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
-from common import KernelCase, photo_mosaic
+from common import KernelCase, photo_mosaic, plain_kernels
 from noisecurve import _core
 from noisecurve._plane import Plane
 
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
-from reference import denoising as reference
+reference = plain_kernels("denoising")
 
 _SIGMA, _PATCH, _GROUP, _RADIUS = 15.0, 4, 64, 7
 _WINDOW, _NEIGHBOURS = 3, 36

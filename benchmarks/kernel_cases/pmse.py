@@ -1,17 +1,12 @@
-"""The kernels of pmse, ponomarenko and `calibrate`, on one site of a real mosaic."""
-
-import sys
-from pathlib import Path
+"""The kernels of pmse and ponomarenko, on one site of a real mosaic."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from common import KernelCase, bayer_12mpx
+from common import KernelCase, bayer_12mpx, plain_kernels
 from noisecurve import _core, kernels
 from noisecurve._plane import Plane
 
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
-from reference import blocks as reference
+reference = plain_kernels("blocks")
 
 # Operations in the butterflies of a line of 4 or 8 points.
 _BUTTERFLIES = {4: 14, 8: 50}
@@ -24,7 +19,6 @@ def cases() -> list[KernelCase]:
         *(case for size in (4, 8) for case in _search_cases(plane, size)),
         _smoothest_case(plane),
         _mad_case(),
-        *_calibration_cases(plane.astype(np.float32)),
     ]
 
 
@@ -59,7 +53,8 @@ def _search_cases(plane: np.ndarray, size: int) -> list[KernelCase]:
                 Plane(plane), size, size, 14, edges, _SHARE, 32, threads
             ),
             # A pair's bound: a difference, its square, a box sum by doubling, and two comparisons.
-            flops=(4 + 2 * np.log2(size)) * pairs * plane.size,
+            # In 16 bits each costs half as much as an operation on floats.
+            flops=(4 + 2 * np.log2(size)) / 2 * pairs * plane.size,
             traffic=12 * plane.size,
             baseline=lambda: reference.nearest_pmse(corner, size, (size, 14)),
             baseline_share=corner.size / plane.size,
@@ -90,44 +85,3 @@ def _mad_case() -> KernelCase:
         traffic=values.nbytes + bins.nbytes,
         baseline=lambda: reference.binned_mad(values, bins),
     )
-
-
-def _calibration_cases(scene: np.ndarray) -> list[KernelCase]:
-    residual = np.random.default_rng(0).standard_normal(scene.shape, np.float32)
-    bins = (_core.block_means(Plane(scene), 8, 7, 1) // 512).astype(np.int32)
-    count = int(bins.max()) + 1
-
-    def plain_survey() -> list[np.ndarray]:
-        down, across = np.gradient(scene)
-        images = (
-            scene,
-            residual,
-            residual**2,
-            residual * across,
-            residual * down,
-            across**2,
-            down**2,
-        )
-        blocks = [sliding_window_view(image, (8, 8))[::7, ::7] for image in images]
-        return [*(b.mean((2, 3)) for b in blocks), blocks[0].min((2, 3)), blocks[0].max((2, 3))]
-
-    def plain_power() -> list[np.ndarray]:
-        squares = reference.block_dct(residual, 8, 7) ** 2
-        return [squares[bins == label].sum(axis=0) for label in range(count)]
-
-    return [
-        KernelCase(
-            "survey_residual",
-            lambda threads: _core.survey_residual(Plane(residual), Plane(scene), 8, 7, threads),
-            flops=16 * 64 * bins.size,
-            traffic=8 * scene.size,
-            baseline=plain_survey,
-        ),
-        KernelCase(
-            "binned_power",
-            lambda threads: _core.binned_power(Plane(residual), 8, 7, bins, count, threads),
-            flops=(16 * _BUTTERFLIES[8] + 128) * bins.size,
-            traffic=4 * scene.size,
-            baseline=plain_power,
-        ),
-    ]

@@ -12,20 +12,6 @@ using namespace simd;
 
 constexpr int kFrequencies = 8;  // summed at once, to hide the latency of an addition
 
-// Four floats from each of corners[0], corners[4], ...
-inline Floats load_quads(const float* const* corners, Index at) {
-#if defined(__AVX512F__)
-  __m512 quads = _mm512_castps128_ps512(_mm_loadu_ps(corners[0] + at));
-  quads = _mm512_insertf32x4(quads, _mm_loadu_ps(corners[4] + at), 1);
-  quads = _mm512_insertf32x4(quads, _mm_loadu_ps(corners[8] + at), 2);
-  return _mm512_insertf32x4(quads, _mm_loadu_ps(corners[12] + at), 3);
-#elif defined(__AVX2__)
-  return _mm256_loadu2_m128(corners[4] + at, corners[0] + at);
-#else
-  return load(corners[0] + at);
-#endif
-}
-
 // Even frequencies need only the sums of mirrored pixels, and odd ones their differences.
 inline Index folded_length(Index size) { return (size + 1) / 2; }
 
@@ -81,14 +67,10 @@ void gather(const Corners& corners, Index start, Index pitch, Index height, Inde
     }
     for (Index next = 0; next < width; next += kGatherWidth) {
       const Index x = std::min(next, width - kGatherWidth), at = start + y * pitch + x;
-      const Floats a = load_quads(&from[0], at), b = load_quads(&from[1], at);
-      const Floats c = load_quads(&from[2], at), d = load_quads(&from[3], at);
-      const Floats first_ac = zip<0>(a, c), last_ac = zip<1>(a, c);
-      const Floats first_bd = zip<0>(b, d), last_bd = zip<1>(b, d);
-      out[x] = zip<0>(first_ac, first_bd);
-      out[x + 1] = zip<1>(first_ac, first_bd);
-      out[x + 2] = zip<0>(last_ac, last_bd);
-      out[x + 3] = zip<1>(last_ac, last_bd);
+      Floats columns[4];
+      load_columns([&](int lane) { return from[lane] + at; }, columns);
+      out[x] = columns[0], out[x + 1] = columns[1], out[x + 2] = columns[2],
+      out[x + 3] = columns[3];
     }
   }
 }

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from operator import mul
 
+MAD_TO_SIGMA = 1.4826  # for normal values
+
 
 def median(values: Iterable[float]) -> float:
     ordered = sorted(values)

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -40,6 +40,13 @@ def emit(doubts: Iterable[NoiseWarning]) -> None:
         while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
             frame, depth = frame.f_back, depth + 1
         warnings.warn(doubt, stacklevel=depth)
+
+
+def about_channels(names: Sequence[str], code: str, message: str) -> list[NoiseWarning]:
+    """A warning that names its channels; or none, if there are none."""
+    if not names:
+        return []
+    return [NoiseWarning(code, f"channel{'s' * (len(names) > 1)} {', '.join(names)}: {message}")]
 
 
 def no_noise(channel: str, cause: str) -> InsufficientDataError:

@@ -2,12 +2,7 @@
 
 from collections.abc import Sequence
 
-from noisecurve.errors import NoiseWarning
-from noisecurve.estimators.measurement import channel_list
-
-
-def about_channels(names: Sequence[str], code: str, message: str) -> list[NoiseWarning]:
-    return [NoiseWarning(code, f"{channel_list(names)}: {message}")] if names else []
+from noisecurve.errors import NoiseWarning, about_channels
 
 
 def texture_everywhere(names: Sequence[str]) -> list[NoiseWarning]:

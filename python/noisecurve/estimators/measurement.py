@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from noisecurve._types import Floats
-from noisecurve.errors import NoiseWarning, no_noise
+from noisecurve.errors import NoiseWarning, about_channels, no_noise
 from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.image import Image
 from noisecurve.model.channel import ChannelNoise, Spectrum
@@ -66,11 +66,7 @@ def to_model(
             defect_rate=plane.defect_rate,
         )
         noise.append(channel)
-    doubts = [
-        NoiseWarning(code, _MESSAGES[code].format(channel_list(names)))
-        for code, names in troubled.items()
-        if names
-    ]
+    doubts = [d for code in troubled for d in about_channels(troubled[code], code, _MESSAGES[code])]
     return NoiseModel(
         noise,
         method=method,
@@ -88,10 +84,6 @@ def _layout(image: Image) -> dict[str, Any]:
     if image.cfa is not None:
         layout["cfa"] = ["".join(row) for row in image.cfa.astype("U1")]
     return layout
-
-
-def channel_list(names: Sequence[str]) -> str:
-    return f"channel {names[0]}" if len(names) == 1 else f"channels {', '.join(names)}"
 
 
 def flag_clipped(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
@@ -127,12 +119,12 @@ def _within(spectrum: Spectrum, curve: Curve) -> Spectrum:
 
 
 _MESSAGES = {
-    "mostly-clipped": "{}: most pixels or bins are clipped, which hides noise. "
+    "mostly-clipped": "most pixels or bins are clipped, which hides noise. "
     "Use a better exposed image",
-    "below-quantisation": "{}: the noise is below one quantisation step, so the estimate "
+    "below-quantisation": "the noise is below one quantisation step, so the estimate "
     "is mostly rounding. Use more bits if you have them",
-    "many-defects": "{}: many isolated pixels stand far out and were left out as hot or dead. "
+    "many-defects": "many isolated pixels stand far out and were left out as hot or dead. "
     "If they are noise (impulses, single photons), the variance reads too low",
-    "noiseless-areas": "{}: smooth areas that lack the noise of the rest were left out as drawn, "
+    "noiseless-areas": "smooth areas that lack the noise of the rest were left out as drawn, "
     "blurred or padded. If the rest is fine texture on a clean image, the variance reads too high",
 }

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
+from noisecurve._statistics import MAD_TO_SIGMA
 from noisecurve._types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.model.curve import Curve, usable_bins
 
 _BIWEIGHT_LIMIT = 4.685  # 95% efficient on normal errors
-_MAD_TO_SIGMA = 1.4826
 _ROUNDS = 12
 # A fit that misses the bins by this much, beyond their own errors, does not describe them.
 _POOR_FIT = 0.08
@@ -97,7 +97,7 @@ def _robust_solve(
         expected = np.maximum(fitted, variance / 2)
         residual = (variance - fitted) / error
         if bins > terms + 2:
-            spread = max(1.0, _MAD_TO_SIGMA * float(np.median(np.abs(residual))))
+            spread = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(residual))))
             size = np.abs(residual) / spread
             # Huber's weights find the bulk; the biweight then drops what is far from it.
             huber = 1.345 / np.maximum(size, 1.345)

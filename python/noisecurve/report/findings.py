@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve.errors import NoiseWarning
-from noisecurve.estimators.measurement import channel_list
+from noisecurve.errors import NoiseWarning, about_channels
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.fitting import Fit
 from noisecurve.model.noise_model import NoiseModel
@@ -140,10 +139,10 @@ def _fit_warnings(lines: list[Headline]) -> list[NoiseWarning]:
         if code not in _FIT_MESSAGES:
             doubts.append(NoiseWarning(code, own[0]))
             continue
-        message = f"{channel_list([line.channel for line in having])}: {_FIT_MESSAGES[code]}"
+        message = _FIT_MESSAGES[code]
         if code == "negative-constant":
             message += f" ({own[0].rpartition('negative: ')[2]})"
-        doubts.append(NoiseWarning(code, message))
+        doubts += about_channels([line.channel for line in having], code, message)
     return doubts
 
 

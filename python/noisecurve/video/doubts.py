@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, channel_list
+from noisecurve.errors import InsufficientDataError, NoiseWarning, about_channels
+from noisecurve.estimators.measurement import FAINTEST_IN_STEPS
 from noisecurve.model.curve import Curve
 from noisecurve.video.fusion import disagreement
 from noisecurve.video.options import Options
@@ -99,17 +99,17 @@ def _channel_doubts(
     survey: Survey, names: Sequence[str], fused: Mapping[Series, Curve]
 ) -> Iterator[NoiseWarning]:
     curves = {name: fused[name, NOISE] for name in names if (name, NOISE) in fused}
-    if missing := [name for name in names if name not in curves]:
-        message = "constant, clipped or too small to measure, and left out of the model"
-        yield NoiseWarning("missing-channel", f"{channel_list(missing)}: {message}")
-    if faint := [
+    missing = [name for name in names if name not in curves]
+    message = "constant, clipped or too small to measure, and left out of the model"
+    yield from about_channels(missing, "missing-channel", message)
+    faint = [
         name
         for name, curve in curves.items()
         if middle(curve.variance[curve.usable])
         < (FAINTEST_IN_STEPS * survey.channels[name].plane.step) ** 2
-    ]:
-        message = "the noise is below one quantisation step, so the estimate is mostly rounding"
-        yield NoiseWarning("below-quantisation", f"{channel_list(faint)}: {message}")
+    ]
+    message = "the noise is below one quantisation step, so the estimate is mostly rounding"
+    yield from about_channels(faint, "below-quantisation", message)
     name, curve = next(iter(curves.items()))
     rows, owners = survey.record.table(np.asarray(survey.best.pairs), (name, NOISE))
     if rows.size and (ratio := disagreement(rows, owners, curve)) > _DISAGREEMENT:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecurve._statistics import MAD_TO_SIGMA
 from noisecurve._types import Array
-from noisecurve.video.robust import MAD_TO_SIGMA, MEDIAN_ERROR, deviation, middle
+from noisecurve.video.robust import MEDIAN_ERROR, deviation, middle
 
 _SIGNIFICANT = 4.0
 _FEWEST = 12

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from noisecurve._statistics import MAD_TO_SIGMA
 from noisecurve._types import Array, Floats
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video.options import Options
 from noisecurve.video.record import to_curve
-from noisecurve.video.robust import MAD_TO_SIGMA, MEDIAN_ERROR, deviation, middle
+from noisecurve.video.robust import MEDIAN_ERROR, deviation, middle
 
 # Neighbouring pairs share a frame, which raises the variance of their mean by half.
 _SHARED_FRAMES = 1.5

@@ -4,7 +4,6 @@ import numpy as np
 
 from noisecurve._types import Array
 
-MAD_TO_SIGMA = 1.4826
 # The standard error of a median over that of a mean, for normal values.
 MEDIAN_ERROR = 1.2533
 

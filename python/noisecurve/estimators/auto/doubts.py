@@ -7,11 +7,10 @@ import numpy as np
 
 from noisecurve._statistics import weighted_mean
 from noisecurve._types import Floats
-from noisecurve.errors import NoiseWarning
+from noisecurve.errors import NoiseWarning, about_channels
 from noisecurve.estimators.auto.blocks import Blocks, Choice
 from noisecurve.estimators.auto.reading import QUIET, leak_of, read
 from noisecurve.estimators.auto.survey import Survey
-from noisecurve.estimators.doubts import about_channels
 from noisecurve.model.channel import ChannelNoise
 
 _TILES = 4

@@ -11,7 +11,7 @@ import numpy as np
 from noisecurve import _checks
 from noisecurve._dct import frequency_order
 from noisecurve._types import Floats
-from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.errors import InputError, NoiseWarning, about_channels
 from noisecurve.estimators.best_blocks.bins import KeptBlocks, checked_binning, keep_blocks
 from noisecurve.estimators.best_blocks.curves import (
     BinReadings,
@@ -20,7 +20,6 @@ from noisecurve.estimators.best_blocks.curves import (
     measurement,
 )
 from noisecurve.estimators.best_blocks.pmse_bias import Search, bias_of
-from noisecurve.estimators.doubts import about_channels
 from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement
 from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.kernels._pmse import checked_radii

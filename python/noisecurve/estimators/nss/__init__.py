@@ -12,8 +12,8 @@ import numpy as np
 
 from noisecurve import _checks, _core
 from noisecurve._types import Floats
-from noisecurve.errors import InputError, InsufficientDataError
-from noisecurve.estimators.doubts import about_channels, correlated_noise, texture_everywhere
+from noisecurve.errors import InputError, InsufficientDataError, about_channels
+from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
 from noisecurve.estimators.informative import whiteness
 from noisecurve.estimators.informative.windows import cut_windows
 from noisecurve.estimators.measurement import Measurement
