@@ -10,6 +10,8 @@ from types import ModuleType
 from noisecurve._cpu import level_count
 
 LEVELS = ("baseline", "avx2", "avx512")
+# Enough to bridge one parallel loop and the next within a kernel.
+_SPINS = "3000"
 
 
 def available_levels() -> list[str]:
@@ -23,22 +25,22 @@ def load(name: str) -> ModuleType:
             f"NOISECURVE_SIMD={name} is not available here; choose from "
             + ", ".join(available_levels())
         )
-    with _threads_that_sleep():
+    with _brief_spinning():
         return import_module(f"noisecurve._core_{name}")
 
 
 @contextmanager
-def _threads_that_sleep() -> Iterator[None]:
-    """GCC's OpenMP reads this as it loads. By default its idle threads spin, which makes a call
-    many times slower when other processes want the cores."""
+def _brief_spinning() -> Iterator[None]:
+    """GCC's OpenMP reads this as it loads. By default its threads spin for milliseconds as they
+    wait, which makes a call many times slower when other processes want the cores."""
     ours = os.environ.keys().isdisjoint(("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"))
     if ours:
-        os.environ["OMP_WAIT_POLICY"] = "passive"
+        os.environ["GOMP_SPINCOUNT"] = _SPINS
     try:
         yield
     finally:
         if ours:
-            os.environ.pop("OMP_WAIT_POLICY", None)
+            os.environ.pop("GOMP_SPINCOUNT", None)
 
 
 level = os.environ.get("NOISECURVE_SIMD", "").strip().lower() or available_levels()[-1]

@@ -36,18 +36,21 @@ def test_reading_from_several_threads(tmp_path, flat):
     assert warnings.filters == filters
 
 
-@pytest.mark.parametrize("policy", [None, "active"])
-def test_idle_threads_sleep_unless_the_user_chose(policy):
+@pytest.mark.parametrize(
+    ("chosen", "spins"),
+    [({}, 3000), ({"OMP_WAIT_POLICY": "passive"}, 0), ({"GOMP_SPINCOUNT": "7"}, 7)],
+)
+def test_idle_threads_spin_briefly_unless_the_user_chose(chosen, spins):
     environment = {k: v for k, v in os.environ.items() if "OMP_" not in k}
-    environment |= {"OMP_DISPLAY_ENV": "verbose"} | ({"OMP_WAIT_POLICY": policy} if policy else {})
-    code = "import os, noisecurve; print(os.environ.get('OMP_WAIT_POLICY'))"
+    environment |= {"OMP_DISPLAY_ENV": "verbose", **chosen}
+    code = "import os, noisecurve; print(os.environ.get('GOMP_SPINCOUNT'))"
     run = subprocess.run(
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
     )
-    assert run.stdout.strip() == str(policy)
+    assert run.stdout.strip() == str(chosen.get("GOMP_SPINCOUNT"))
     if "GOMP_SPINCOUNT" not in run.stderr:
         pytest.skip("not built with GCC's OpenMP")
-    assert ("GOMP_SPINCOUNT = '0'" in run.stderr) == (policy is None)
+    assert f"GOMP_SPINCOUNT = '{spins}'" in run.stderr
 
 
 AFTER_A_FORK = """
