@@ -52,7 +52,7 @@ def yardstick() -> float:
     from skimage.restoration import estimate_sigma
 
     array = np.random.default_rng(0).normal(2000, 20, (3000, 4000)).astype(np.uint16)
-    return best_time(lambda: estimate_sigma(array))
+    return best_time(lambda: estimate_sigma(array), 15)
 
 
 @functools.cache

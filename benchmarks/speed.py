@@ -79,9 +79,13 @@ def measure(name: str, quick: bool) -> dict[str, float]:
             break
     # The comparisons are made at the largest size up to 12 Mpx that is quick.
     size = 12 if reached >= 12 and times["12 Mpx"] < PATIENCE / 3 else 1
-    two = times[f"{size} Mpx"]
+    one, two = seconds(name, size, 1), times[f"{size} Mpx"]
+    # A shared machine has slow spells, which may outlast all the repeats of a short call.
+    for _ in range(2 if two < 0.5 else 0):
+        two, one = min(two, seconds(name, size, 2)), min(one, seconds(name, size, 1))
+    times[f"{size} Mpx"] = two
     result = {key: value / yardstick() for key, value in times.items()}
-    result["one thread"] = seconds(name, size, 1) / two
+    result["one thread"] = one / two
     if name.removesuffix(", RGB") not in ("scikit-image", "OpenCV non-local means"):
         for level in _simd.available_levels()[-2 : -3 if quick else None : -1]:
             result[level] = on_level(level, name, size) / two

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from noisecurve._statistics import MAD_TO_SIGMA
+from noisecurve._statistics import MAD_TO_SIGMA, median
 from noisecurve._types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.model.curve import Curve, usable_bins
@@ -91,18 +91,20 @@ def _robust_solve(
         # Errors scale with the fitted variance: the measured one would favour bins that read low.
         error = relative_error * expected
         root_weight = np.sqrt(trust) / error
-        inverse = np.linalg.pinv(design * root_weight[:, None])
-        solution = inverse @ (variance * root_weight)
+        weighted = design * root_weight[:, None]
+        solution = np.linalg.lstsq(weighted, variance * root_weight, rcond=1e-15)[0]
         fitted = design @ solution
         expected = np.maximum(fitted, variance / 2)
         residual = (variance - fitted) / error
         if bins > terms + 2:
-            spread = max(1.0, MAD_TO_SIGMA * float(np.median(np.abs(residual))))
+            spread = max(1.0, MAD_TO_SIGMA * median(np.abs(residual).tolist()))
             size = np.abs(residual) / spread
             # Huber's weights find the bulk; the biweight then drops what is far from it.
-            huber = 1.345 / np.maximum(size, 1.345)
-            biweight = np.maximum(1 - (size / _BIWEIGHT_LIMIT) ** 2, 1e-3) ** 2
-            trust = huber if round_ < _ROUNDS // 2 else biweight
+            if round_ < _ROUNDS // 2:
+                trust = 1.345 / np.maximum(size, 1.345)
+            else:
+                trust = np.maximum(1 - (size / _BIWEIGHT_LIMIT) ** 2, 1e-3) ** 2
+    inverse = np.linalg.pinv(weighted)
     freedom = max(bins - terms, 1)
     scatter = float(np.minimum(residual**2, (3 * spread) ** 2).sum()) / freedom
     unexplained = np.maximum(np.abs(variance - fitted) - 2 * error, 0) / variance
