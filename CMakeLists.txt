@@ -55,7 +55,6 @@ endif()
 
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-list(FILTER binding_sources EXCLUDE REGEX "/module\\.cpp$")
 
 # Bindings hold no hot loop and no Eigen type, so one baseline build serves every level.
 add_library(bindings OBJECT ${binding_sources})
@@ -78,9 +77,7 @@ foreach(level IN LISTS NOISECURVE_LEVELS)
   target_precompile_headers(kernels_${level} PRIVATE <Eigen/Core> <algorithm> <atomic> <vector>)
   target_compile_definitions(kernels_${level} PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
-  Python_add_library(_core_${level} MODULE WITH_SOABI cpp/bindings/module.cpp)
-  target_compile_definitions(_core_${level} PRIVATE NOISECURVE_MODULE=_core_${level})
-  target_compile_options(_core_${level} PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
+  Python_add_library(_core_${level} MODULE WITH_SOABI)
   target_link_libraries(_core_${level} PRIVATE bindings kernels_${level})
   install(TARGETS _core_${level} DESTINATION noisecurve)
 endforeach()

@@ -92,7 +92,7 @@ def _robust_solve(
         error = relative_error * expected
         root_weight = np.sqrt(trust) / error
         weighted = design * root_weight[:, None]
-        solution = np.linalg.lstsq(weighted, variance * root_weight, rcond=1e-15)[0]
+        solution = np.linalg.lstsq(weighted, variance * root_weight, rcond=1e-15)[0].astype(float)
         fitted = design @ solution
         expected = np.maximum(fitted, variance / 2)
         residual = (variance - fitted) / error
