@@ -75,6 +75,8 @@ def loads(text: str | bytes, kind: type[Model], name: str) -> Model:
 def plain(value: Any) -> Any:
     """`value` in JSON's own types, with null for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype == np.float64 and np.isfinite(value).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
