@@ -55,7 +55,8 @@ def speed(full: bool) -> None:
 
     print(f"12 Mpx Bayer uint16; Y = {yardstick():.3f} s\n")
     header = "method", "Y, two threads", "gain from the second thread", "extra bytes a pixel"
-    print_table(header, (row(name, options) for name, options in METHODS.items()))
+    methods = METHODS | {"auto": {"method": "auto"}}
+    print_table(header, (row(name, options) for name, options in methods.items()))
 
 
 def mean_sigma(model: nc.NoiseModel, intensity: np.ndarray, channel: str) -> np.ndarray:
