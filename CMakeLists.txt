@@ -79,8 +79,8 @@ foreach(level IN LISTS NOISECURVE_LEVELS)
 
   Python_add_library(_core_${level} MODULE WITH_SOABI)
   target_link_libraries(_core_${level} PRIVATE bindings kernels_${level})
-  install(TARGETS _core_${level} DESTINATION noisecurve)
+  install(TARGETS _core_${level} DESTINATION noisecurve/_native)
 endforeach()
 
 Python_add_library(_cpu MODULE WITH_SOABI cpp/simd/cpu_levels.cpp)
-install(TARGETS _cpu DESTINATION noisecurve)
+install(TARGETS _cpu DESTINATION noisecurve/_native)

@@ -22,7 +22,7 @@ import numpy as np
 
 import noisecurve as nc
 from common import best_time, photo_mosaic, photographs, print_table, real_pairs, yardstick
-from noisecurve import _core
+from noisecurve._native import core
 from noisecurve.denoisers import pyramid
 from noisecurve.denoisers.entry import denoise_pixels
 from noisecurve.image import from_array
@@ -154,7 +154,7 @@ def _stage(
 ) -> np.ndarray:
     run = partial(pyramid.denoise, settings=settings)
     return denoise_pixels(
-        from_array(noisy), model, run, strength, lambda _: None, _core.default_threads()
+        from_array(noisy), model, run, strength, lambda _: None, core.default_threads()
     )
 
 

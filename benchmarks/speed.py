@@ -25,7 +25,7 @@ from accuracy import white_rmse
 from clips import noisy, panned
 from common import RESULTS, bayer_12mpx, best_time, photographs, print_table, real_pairs, yardstick
 from contenders import DENOISERS, ESTIMATORS
-from noisecurve import _simd
+from noisecurve._native import simd
 
 SIZES = {1: (866, 1154), 12: (3000, 4000), 120: (9486, 12648)}
 # A case is left out if the next smaller size says that it would take longer than this, in seconds.
@@ -87,7 +87,7 @@ def measure(name: str, quick: bool) -> dict[str, float]:
     result = {key: value / yardstick() for key, value in times.items()}
     result["one thread"] = one / two
     if name.removesuffix(", RGB") not in ("scikit-image", "OpenCV non-local means"):
-        for level in _simd.available_levels()[-2 : -3 if quick else None : -1]:
+        for level in simd.available_levels()[-2 : -3 if quick else None : -1]:
             result[level] = on_level(level, name, size) / two
     return result
 
@@ -122,9 +122,9 @@ def plot(times: dict[str, dict[str, float]], errors: dict[str, float]) -> None:
 
 
 def main(names: Sequence[str], quick: bool) -> None:
-    print(f"Y = {yardstick():.3f} s; {_simd.level}; {os.cpu_count()} cores\n")
+    print(f"Y = {yardstick():.3f} s; {simd.level}; {os.cpu_count()} cores\n")
     print("Sizes are in Y on two threads; the other columns are times over that of two threads.\n")
-    columns = [*(f"{size} Mpx" for size in SIZES), "one thread", *_simd.available_levels()[-2::-1]]
+    columns = [*(f"{size} Mpx" for size in SIZES), "one thread", *simd.available_levels()[-2::-1]]
     times: dict[str, dict[str, float]] = {}
     print_table(
         ["", *columns],
@@ -139,7 +139,7 @@ def main(names: Sequence[str], quick: bool) -> None:
     }
     RESULTS.mkdir(exist_ok=True)
     plot(times, errors)
-    machine = {"platform": platform.platform(), "cores": os.cpu_count(), "simd": _simd.level}
+    machine = {"platform": platform.platform(), "cores": os.cpu_count(), "simd": simd.level}
     results = {"machine": machine, "Y": yardstick(), "times": times, "small": small, "rmse": errors}
     (RESULTS / "speed.json").write_text(json.dumps(results, indent=2))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from noisecurve import _simd
+from noisecurve._native import simd
 
 settings.register_profile(
     "quick",
@@ -24,10 +24,10 @@ settings.load_profile("quick")
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-@pytest.fixture(params=_simd.available_levels())
+@pytest.fixture(params=simd.available_levels())
 def simd_level(request, monkeypatch):
     """Runs the test once on each instruction set."""
-    monkeypatch.setattr(_simd, "extension", _simd.load(request.param))
+    monkeypatch.setattr(simd, "extension", simd.load(request.param))
     return request.param
 
 

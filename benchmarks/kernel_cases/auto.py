@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from common import KernelCase, bayer_12mpx
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 
 _STRIDE = 4
 _DCT_FLOPS = 50  # eight points, by butterflies
@@ -15,14 +15,14 @@ _ORDER = np.add.outer(range(8), range(8)).ravel()
 
 def cases() -> list[KernelCase]:
     plane = bayer_12mpx()[::2, 1::2]
-    bands = _core.block_bands(Plane(plane), _STRIDE, 1)
-    score = _core.white_score(bands, 2, 0.2, 1)
+    bands = core.block_bands(Plane(plane), _STRIDE, 1)
+    score = core.white_score(bands, 2, 0.2, 1)
     edges = np.quantile(bands[0], np.linspace(0, 1, 44))
     reference = 0.12 * edges + 2
     return [
         KernelCase(
             "block_bands",
-            lambda threads: _core.block_bands(Plane(plane), _STRIDE, threads),
+            lambda threads: core.block_bands(Plane(plane), _STRIDE, threads),
             # Each block adds four rows to transform, then eight columns, then 61 squares.
             flops=score.size * ((_STRIDE + 8) * _DCT_FLOPS + 2 * 61),
             traffic=2 * plane.nbytes + bands.nbytes,
@@ -31,14 +31,14 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "white_score",
-            lambda threads: _core.white_score(bands, 2, 0.2, threads),
+            lambda threads: core.white_score(bands, 2, 0.2, threads),
             flops=15 * score.size,
             traffic=4 * score.nbytes,
             baseline=lambda: ndimage.uniform_filter(21 * bands[2] + 15 * bands[3], 5),
         ),
         KernelCase(
             "quiet_means",
-            lambda _: _core.quiet_means(
+            lambda _: core.quiet_means(
                 bands, score, edges, reference, 0, [(1.25, 0.03)], False, 24
             ),
             flops=(edges.size + 17) * score.size,

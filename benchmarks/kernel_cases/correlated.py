@@ -3,8 +3,8 @@
 import numpy as np
 
 from common import KernelCase, plain_kernels, real_pairs
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.estimators.auto.blocks import MEAN, measure_blocks
 
 reference = plain_kernels("quiet_places")
@@ -21,12 +21,12 @@ def cases() -> list[KernelCase]:
     blocks = [measure_blocks(Plane(plane), 1) for plane in planes]
     bands, grid = [one.bands for one in blocks], (blocks[0].stride, blocks[0].overlap)
     edges = [np.quantile(one[MEAN], np.linspace(0, 1, 25)).tolist() for one in bands]
-    own, score = _core.joint_score(blocks, _LOW_BANDS, 1)
-    measured = sum(table[:, 2].sum() for table in _core.bin_spectra(blocks, score, edges, 1))
+    own, score = core.joint_score(blocks, _LOW_BANDS, 1)
+    measured = sum(table[:, 2].sum() for table in core.bin_spectra(blocks, score, edges, 1))
     return [
         KernelCase(
             "halve",
-            lambda threads: _core.halve(blocks[0].plane, threads),
+            lambda threads: core.halve(blocks[0].plane, threads),
             flops=planes[0].size,
             traffic=image.nbytes + planes[0].size,
             baseline=lambda: sum(
@@ -35,14 +35,14 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "joint_score",
-            lambda threads: _core.joint_score(blocks, _LOW_BANDS, threads),
+            lambda threads: core.joint_score(blocks, _LOW_BANDS, threads),
             flops=(3 * 6 + 10) * score.size,
             traffic=(3 * 2 + 2) * score.nbytes,
             baseline=lambda: reference.joint_score(bands, _LOW_BANDS, grid[0]),
         ),
         KernelCase(
             "bin_spectra",
-            lambda threads: _core.bin_spectra(blocks, score, edges, threads),
+            lambda threads: core.bin_spectra(blocks, score, edges, threads),
             flops=_PLACE_FLOPS * measured,
             traffic=(3 * 2 + 1) * score.nbytes + _PLACE_TRAFFIC * measured,
             baseline=lambda: reference.bin_spectra(planes[0], bands[0], *grid, score, edges[0]),
@@ -50,7 +50,7 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "pooled_spectrum",
-            lambda threads: _core.pooled_spectrum(
+            lambda threads: core.pooled_spectrum(
                 blocks, _LOW_BANDS, own, score, 200, True, threads
             ),
             flops=3 * _MOST_POOLED * _PLACE_FLOPS,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from common import KernelCase, photo_mosaic, plain_kernels
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 
 reference = plain_kernels("denoising")
 
@@ -27,33 +27,33 @@ def _quietly(_: float) -> None:
 def _pyramid_cases(pixels: np.ndarray, image: np.ndarray) -> list[KernelCase]:
     planes = [Plane(pixels[..., channel]) for channel in range(3)]
     mixing = np.linalg.qr(np.vander([1, 2, 3]))[0].astype(np.float32)
-    coarse, fine, written = _core.reduce_level(image, 1), image.copy(), np.empty_like(pixels)
+    coarse, fine, written = core.reduce_level(image, 1), image.copy(), np.empty_like(pixels)
     targets = list(written.transpose(2, 0, 1))
     return [
         KernelCase(
             "read_mixed",
-            lambda threads: _core.read_mixed(planes, mixing, threads),
+            lambda threads: core.read_mixed(planes, mixing, threads),
             flops=6 * image.size,
             traffic=5 * image.size,
             baseline=lambda: mixing @ pixels.reshape(-1, 3).T,
         ),
         KernelCase(
             "write_unmixed",
-            lambda threads: _core.write_unmixed(planes, mixing, image, targets, threads),
+            lambda threads: core.write_unmixed(planes, mixing, image, targets, threads),
             flops=10 * image.size,
             traffic=6 * image.size,
             baseline=lambda: np.rint(image.reshape(3, -1).T @ mixing).clip(0, 255).astype("u1"),
         ),
         KernelCase(
             "reduce_level",
-            lambda threads: _core.reduce_level(image, threads),
+            lambda threads: core.reduce_level(image, threads),
             flops=3.25 * image.size,
             traffic=5 * image.size,
             baseline=lambda: reference.reduce_level(image),
         ),
         KernelCase(
             "add_expanded",
-            lambda threads: _core.add_expanded(coarse, fine, threads),
+            lambda threads: core.add_expanded(coarse, fine, threads),
             flops=4.5 * image.size,
             traffic=9 * image.size,
             baseline=lambda: image + reference.expand(coarse, image.shape[1:]),
@@ -68,7 +68,7 @@ def _bilateral_case(image: np.ndarray) -> KernelCase:
     filtered = image.copy()  # again and again: the work does not depend on the values
     return KernelCase(
         "bilateral",
-        lambda threads: _core.bilateral(filtered, *arguments, _quietly, threads),
+        lambda threads: core.bilateral(filtered, *arguments, _quietly, threads),
         flops=per_neighbour * _NEIGHBOURS * image[0].size,
         traffic=8 * image.size,
         baseline=lambda: reference.bilateral(image[:, :200, :200], *arguments),
@@ -91,14 +91,14 @@ def _nlbayes_cases(image: np.ndarray) -> list[KernelCase]:
         groups = sum(1 for _ in reference.groups(guide, _PATCH, _GROUP, _RADIUS, _PATCH))
         return KernelCase(
             name,
-            lambda threads: _core.nlbayes_step(crop, pilot, *arguments, _quietly, threads),
+            lambda threads: core.nlbayes_step(crop, pilot, *arguments, _quietly, threads),
             flops=groups * flops,
             traffic=(8 if pilot is None else 12) * crop.size,
             baseline=lambda: reference.nlbayes_step(*corner, *arguments),
             baseline_share=corner[0].size / crop.size,
         )
 
-    basic = _core.nlbayes_step(crop, None, *arguments, _quietly, 1)
+    basic = core.nlbayes_step(crop, None, *arguments, _quietly, 1)
     return [
         case("nlbayes_step, first", None, search + filtering + 4 * 2 * size**3),
         case("nlbayes_step, second", basic, search + filtering),

@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
 from common import KernelCase, bayer_12mpx
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.estimators.informative import fbm
 
 # Two 9 x 9 products, and three weighted sums of squares.
@@ -23,14 +23,14 @@ _SHARE = 30
 def cases() -> list[KernelCase]:
     plane = bayer_12mpx()[::2, 1::2]
     strip, weights = plane[: len(plane) // _SHARE], np.ones((3, fbm.SAMPLE))
-    means, samples, _ = _core.window_samples(Plane(plane), weights, 1)
+    means, samples, _ = core.window_samples(Plane(plane), weights, 1)
     windows, noise = np.arange(means.size), 1 + 0.13 * means.ravel()
     some = windows[::_SHARE]
     edges = np.quantile(means, np.arange(1, 16) / 16)
     return [
         KernelCase(
             "window_samples",
-            lambda threads: _core.window_samples(Plane(plane), weights, threads),
+            lambda threads: core.window_samples(Plane(plane), weights, threads),
             flops=_WINDOW_FLOPS * means.size,
             traffic=plane.size * plane.itemsize + samples.nbytes,
             baseline=lambda: _window_samples(plane, weights),
@@ -45,7 +45,7 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "band_moments",
-            lambda threads: _core.band_moments(Plane(plane), edges, False, threads),
+            lambda threads: core.band_moments(Plane(plane), edges, False, threads),
             flops=_BAND_FLOPS * plane.size,
             traffic=plane.size * plane.itemsize,
             baseline=lambda: _band_moments(strip),

@@ -3,8 +3,9 @@
 import numpy as np
 
 from common import KernelCase, bayer_12mpx, plain_kernels
-from noisecurve import _core, kernels
-from noisecurve._plane import Plane
+from noisecurve import kernels
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 
 reference = plain_kernels("blocks")
 
@@ -23,7 +24,7 @@ def cases() -> list[KernelCase]:
 
 
 def _edges(plane: np.ndarray, size: int) -> list[float]:
-    means = _core.block_means(Plane(plane), size, 9, 1)
+    means = core.block_means(Plane(plane), size, 9, 1)
     return np.quantile(means, np.arange(1, _BINS) / _BINS).tolist()
 
 
@@ -49,7 +50,7 @@ def _search_cases(plane: np.ndarray, size: int) -> list[KernelCase]:
         ),
         KernelCase(
             f"best_matched_blocks {size}",
-            lambda threads: _core.best_matched_blocks(
+            lambda threads: core.best_matched_blocks(
                 Plane(plane), size, size, 14, edges, _SHARE, 32, threads
             ),
             # A pair's bound: a difference, its square, a box sum by doubling, and two comparisons.
@@ -67,7 +68,7 @@ def _smoothest_case(plane: np.ndarray) -> KernelCase:
     low = (order > 0) & (order < 9)
     return KernelCase(
         "smoothest_blocks 8",
-        lambda threads: _core.smoothest_blocks(Plane(plane), 8, edges, _SHARE, 32, threads),
+        lambda threads: core.smoothest_blocks(Plane(plane), 8, edges, _SHARE, 32, threads),
         flops=(9 * _BUTTERFLIES[8] + 2 * low.sum()) * plane.size,
         traffic=16 * plane.size,
         baseline=lambda: (reference.block_dct(plane[:57], 8)[..., low] ** 2).sum(axis=-1),

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from common import KernelCase, bayer_12mpx
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 
 _SQUARE, _RUN, _DEVIATIONS = 5, 32, 8.0
 # Three comparisons for equality, and 18 to set a pixel against its eight neighbours.
@@ -17,7 +17,7 @@ def cases() -> list[KernelCase]:
     return [
         KernelCase(
             "screen",
-            lambda threads: _core.screen(Plane(plane), _SQUARE, _RUN, 1, _DEVIATIONS, threads),
+            lambda threads: core.screen(Plane(plane), _SQUARE, _RUN, 1, _DEVIATIONS, threads),
             flops=_FLOPS_PER_PIXEL * plane.size,
             traffic=(2 * plane.itemsize + 1) * plane.size,
             baseline=lambda: _with_scipy(plane[: len(plane) // 10]),

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from common import KernelCase, photo_mosaic
-from noisecurve import _core
-from noisecurve._block_pairs import BlockPairs, Transform, grid_positions
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, Transform, grid_positions
+from noisecurve._native.plane import Plane
 from noisecurve.video.blocks import bands
 
 _SIZE, _RING, _SEARCH = 16, 3, 5
@@ -30,14 +30,14 @@ def cases() -> list[KernelCase]:
     return [
         KernelCase(
             "pre_blur",
-            lambda threads: _core.pre_blur([planes[0]], threads),
+            lambda threads: core.pre_blur([planes[0]], threads),
             flops=2 * 7 * reference.size,
             traffic=2 * reference.nbytes,
             baseline=lambda: ndimage.gaussian_filter(reference, 1.0, radius=2),
         ),
         KernelCase(
             "ring_match",
-            lambda threads: _core.ring_match(*planes, _SIZE, _RING, _SEARCH, 1, threads),
+            lambda threads: core.ring_match(*planes, _SIZE, _RING, _SEARCH, 1, threads),
             # For each offset, a difference, then nine operations in doubles, which count twice.
             flops=19 * _OFFSETS * reference.size,
             traffic=2 * reference.nbytes + 16 * reference.size,
@@ -46,7 +46,7 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "ring_search",
-            lambda threads: _core.ring_search(sparse, _SIZE, _RING, _SEARCH, False, threads),
+            lambda threads: core.ring_search(sparse, _SIZE, _RING, _SEARCH, False, threads),
             flops=3 * _OFFSETS * ((_SIZE + 2 * _RING) ** 2 - area) * len(sparse.positions),
             traffic=2 * reference.nbytes,
             baseline=lambda: _best_ring_costs(reference, moving, 1),
@@ -54,7 +54,7 @@ def cases() -> list[KernelCase]:
         ),
         KernelCase(
             "difference_bands",
-            lambda threads: _core.difference_bands(pairs, Transform(_SIZE), weights, threads),
+            lambda threads: core.difference_bands(pairs, Transform(_SIZE), weights, threads),
             flops=(4 * _SIZE + 12) * area * blocks,
             traffic=2 * reference.nbytes + 56 * blocks,
             baseline=lambda: _band_energies(pairs.take(np.s_[: blocks // 4]), weights),

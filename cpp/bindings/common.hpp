@@ -37,7 +37,7 @@ Array<T> computed(std::vector<Index> shape, Fill fill) {
   return result;
 }
 
-// The view borrows the arrays of a `noisecurve._plane.Plane`, which must outlive it.
+// The view borrows the arrays of a `noisecurve._native.plane.Plane`, which must outlive it.
 Plane view_plane(py::handle plane);
 
 // Each binding file defines one static Topic, which adds its functions to the module.

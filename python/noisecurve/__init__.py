@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from noisecurve import _core  # noqa: F401  A build that cannot load fails here, not on first use.
+from noisecurve._native import core  # noqa: F401  A build that cannot load fails here, not on first use.
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
 

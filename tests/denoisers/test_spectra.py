@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from noisecurve import _core
+from noisecurve._native import core
 from noisecurve.denoisers import spectra
 from noisecurve.denoisers.nlbayes import patch_covariance
 from reference.noise_models import dct_variances, pyramid
@@ -38,7 +38,7 @@ def test_covariance_is_predicted_at_each_level(field):
         expected = np.array(measured_lags(level[0], 4))
         predicted = spectra.autocovariance(density, index, 4)
         np.testing.assert_allclose(predicted, expected, atol=0.08 * expected[0, 0])
-        level = _core.reduce_level(level, 1)
+        level = core.reduce_level(level, 1)
 
 
 @pytest.mark.parametrize("size", [4, 8])

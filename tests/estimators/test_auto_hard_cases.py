@@ -7,8 +7,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import noisecurve as nc
-from noisecurve.estimators.screening import screen_image
 from noisecurve.image import from_array
+from noisecurve.measuring.screening import screen_image
 
 
 def quietly(function, *args, **options):

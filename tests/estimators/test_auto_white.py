@@ -83,11 +83,11 @@ def test_error_bars_hold_although_blocks_overlap():
 
 @pytest.mark.parametrize("stride", [2, 4, 8])
 def test_the_worth_of_overlapping_blocks_is_as_measured(rng, stride):
-    from noisecurve import _core
-    from noisecurve._plane import Plane
+    from noisecurve._native import core
+    from noisecurve._native.plane import Plane
 
     plane = Plane(rng.normal(size=(1500, 1500)))
-    bands = _core.block_bands(plane, stride, 1)
+    bands = core.block_bands(plane, stride, 1)
     variance = 1.45 * bands[blocks.HIGH] - 0.45 * bands[blocks.MID]
     side = 96 // stride
     count = len(variance) // side

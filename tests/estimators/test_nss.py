@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import noisecurve as nc
-from noisecurve import _core, simulate
-from noisecurve._plane import Plane
+from noisecurve import simulate
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.estimators.nss import fits
 
 NOISES = {
@@ -21,7 +22,7 @@ def scene():
 @pytest.mark.parametrize("kind", NOISES)
 def test_white_noise_spreads_its_variance_field_as_derived(rng, kind):
     draw, kurtosis = NOISES[kind]
-    count, _, moments = _core.band_moments(Plane(draw(rng, (1000, 1000))), np.empty(0), False, 1)
+    count, _, moments = core.band_moments(Plane(draw(rng, (1000, 1000))), np.empty(0), False, 1)
     mean, square = moments[:2, 0, 1:] / count
     normal, tails = fits._white_noise_spread()
     assert np.mean((square / mean**2 - 1) / (normal + kurtosis * tails)) == pytest.approx(

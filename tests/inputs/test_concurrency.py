@@ -56,7 +56,7 @@ def test_idle_threads_spin_briefly_unless_the_user_chose(chosen, spins):
 AFTER_A_FORK = """
 import os, signal, sys
 import noisecurve as nc
-from noisecurve.io.develop import develop
+from noisecurve.io.raw.develop import develop
 
 def work():
     image = nc.read(sys.argv[1])

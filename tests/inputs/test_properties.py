@@ -10,7 +10,7 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose
 
 import noisecurve as nc
-from noisecurve import _simd
+from noisecurve._native import simd
 from noisecurve.model.storage import dumps
 
 pytestmark = pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
@@ -62,8 +62,8 @@ def test_the_thread_count_changes_nothing(method, height, width, threads):
 
 def test_instruction_sets_agree(method, monkeypatch):
     sigmas = []
-    for level in _simd.available_levels():
-        monkeypatch.setattr(_simd, "extension", _simd.load(level))
+    for level in simd.available_levels():
+        monkeypatch.setattr(simd, "extension", simd.load(level))
         sigmas.append(nc.estimate(scene((131, 149)), method=method).sigma())
     assert_allclose(sigmas, sigmas[0], rtol=2e-3)
     assert sigmas[0] == pytest.approx(1, rel=0.06)

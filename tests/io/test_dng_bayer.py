@@ -6,7 +6,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
-from noisecurve.io import dng_bayer, raw
+from noisecurve.io.raw import dng_bayer, libraw
 from reference.files import COLOUR_TAGS, write_dng
 
 JPEG = {"compression": "jpeg", "compressionargs": {"lossless": True, "bitspersample": 12}}
@@ -20,7 +20,7 @@ def by_both(monkeypatch):
 
     def read(path, blank_exposure=False):
         with monkeypatch.context() as patch:
-            patch.delattr(raw, "unpacked")
+            patch.delattr(libraw, "unpacked")
             ours = nc.read(path, threads=2)
         with monkeypatch.context() as patch:
             patch.setattr(dng_bayer, "read", lambda *_: None)

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
-from noisecurve.io import raw_camera, read_pages
+from noisecurve.io import read_pages
+from noisecurve.io.raw import raw_camera
 from noisecurve.io.request import Request
 from reference.files import COLOUR_TAGS, X_TRANS, letters, tiled, write_dng
 

@@ -8,7 +8,7 @@ from PIL import Image
 
 import noisecurve as nc
 from noisecurve.io.formats import is_video
-from noisecurve.io.video_frame import from_picture
+from noisecurve.io.video.frame import from_picture
 from video_clips import as_bytes, codes, encode, measure, noisy, panned, picture
 
 

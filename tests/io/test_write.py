@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 import noisecurve as nc
 from noisecurve.io import encoders
-from noisecurve.io.develop import develop
-from noisecurve.io.raw import opened, unpacked
+from noisecurve.io.raw.develop import develop
+from noisecurve.io.raw.libraw import opened, unpacked
 from noisecurve.io.write import check_writable, write_image
 from reference.files import COLOUR_TAGS, X_TRANS, letters, png, tiled, write_dng
 

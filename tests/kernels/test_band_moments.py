@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from reference.band_moments import band_moments
 
 
 def check(pixels, edges, padded):
-    actual = _core.band_moments(Plane(pixels), np.array(edges, float), padded, 2)
+    actual = core.band_moments(Plane(pixels), np.array(edges, float), padded, 2)
     for got, expected in zip(actual, band_moments(pixels, edges, padded), strict=True):
         np.testing.assert_allclose(got, expected, rtol=1e-3, atol=1e-2)
 
@@ -32,11 +32,11 @@ def test_tiles_join_and_every_bin_is_reached(simd_level, rng, padded):
 
 def test_threads_do_not_change_the_sums(simd_level, rng):
     plane = Plane(rng.normal(0, 1, (300, 400)).astype(np.float32))
-    one, three = (_core.band_moments(plane, np.zeros(1), False, n)[2] for n in (1, 3))
+    one, three = (core.band_moments(plane, np.zeros(1), False, n)[2] for n in (1, 3))
     np.testing.assert_array_equal(one, three)
 
 
 @pytest.mark.parametrize(("edges", "cause"), [(np.arange(32.0), "at most"), ([2.0, 1.0], "order")])
 def test_refuses_bad_edges(edges, cause):
     with pytest.raises(ValueError, match=cause):
-        _core.band_moments(Plane(np.zeros((9, 9))), np.array(edges), False, 1)
+        core.band_moments(Plane(np.zeros((9, 9))), np.array(edges), False, 1)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.denoisers.noise import TABLE_INTENSITIES
 from reference import denoising as reference
 
@@ -40,10 +40,10 @@ def test_tables_are_sampled_where_the_kernels_look():
 @given(rows=st.integers(1, 50), cols=st.integers(1, 50), channels=st.integers(1, 3))
 def test_pyramid_steps(simd_level, rows, cols, channels):
     fine = picture(np.random.default_rng(rows), channels, rows, cols)
-    coarse = _core.reduce_level(fine, 2)
+    coarse = core.reduce_level(fine, 2)
     np.testing.assert_allclose(coarse, reference.reduce_level(fine), rtol=1e-6)
     expected = fine + reference.expand(coarse, (rows, cols))
-    _core.add_expanded(coarse, fine, 2)
+    core.add_expanded(coarse, fine, 2)
     np.testing.assert_allclose(fine, expected, rtol=1e-6)
 
 
@@ -61,7 +61,7 @@ def test_bilateral(simd_level, rows, cols, channels, radius):
     image = picture(rng, channels, rows, cols)
     precision = np.outer(rng.uniform(0.5, 1, channels), np.linspace(0.02, 0.005, 420))
     expected = reference.bilateral(image.astype(float), precision, radius, 1.7, 0.4)
-    _core.bilateral(image, precision, radius, 1.7, 0.4, quietly, 2)
+    core.bilateral(image, precision, radius, 1.7, 0.4, quietly, 2)
     np.testing.assert_allclose(image, expected, atol=0.02)
 
 
@@ -80,7 +80,7 @@ def test_nlbayes_step(simd_level, shape, patch, group, radius, second):
     image, pilot = picture(rng, *shape), picture(rng, *shape) if second else None
     arguments = nlbayes_arguments(rng, shape[0], patch)
     arguments |= {"group": group, "radius": radius, "stride": patch}
-    result = _core.nlbayes_step(image, pilot, **arguments, progress=quietly, threads=2)
+    result = core.nlbayes_step(image, pilot, **arguments, progress=quietly, threads=2)
     np.testing.assert_allclose(result, reference.nlbayes_step(image, pilot, **arguments), atol=0.05)
 
 
@@ -90,7 +90,7 @@ def test_an_overflow_stays_in_its_own_pixel(simd_level, rng, value):
     image[0, 20, 20] = value
     arguments = nlbayes_arguments(rng, 1, 4)
     arguments |= {"group": 20, "radius": 5, "stride": 4}
-    result = _core.nlbayes_step(image, None, **arguments, progress=quietly, threads=1)
+    result = core.nlbayes_step(image, None, **arguments, progress=quietly, threads=1)
     result[0, 20, 20] = 60
     assert np.abs(result - 80).max() < 60
 
@@ -101,13 +101,13 @@ def test_mixing_and_writing_back(simd_level, rng, dtype):
     valid = rng.random((19, 37)) < 0.9
     planes = [Plane(pixels[..., c], None, 10.0, 0.5) for c in range(3)]
     mixing = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-    mixed = _core.read_mixed(planes, mixing, 2)
+    mixed = core.read_mixed(planes, mixing, 2)
     np.testing.assert_allclose(mixed, np.einsum("kc,yxc->kyx", mixing, pixels / 2 - 5), atol=1e-4)
 
     planes[1] = Plane(pixels[..., 1], valid, 10.0, 0.5)
     written = np.zeros_like(pixels)
     change = (mixing @ [10, 10, -10]).astype(np.float32)[:, None, None]
-    _core.write_unmixed(planes, mixing, mixed + change, list(written.transpose(2, 0, 1)), 2)
+    core.write_unmixed(planes, mixing, mixed + change, list(written.transpose(2, 0, 1)), 2)
     expected = pixels + np.dstack([np.full(valid.shape, 20), 20 * valid, np.full(valid.shape, -20)])
     if dtype.startswith("u"):
         expected = np.clip(expected, 0, np.iinfo(dtype).max)
@@ -119,7 +119,7 @@ def test_mixing_and_writing_back(simd_level, rng, dtype):
 def test_reading_fills_gaps(simd_level, rng, shape, known):
     pixels, valid = picture(rng, 2, *shape), rng.random(shape) < known
     mixing = np.array([[0.6, 0.8], [0.8, -0.6]])
-    mixed = _core.read_mixed([Plane(pixels[0]), Plane(pixels[1], valid)], mixing, 2)
+    mixed = core.read_mixed([Plane(pixels[0]), Plane(pixels[1], valid)], mixing, 2)
     pixels[1:] = reference.filled(np.where(valid, pixels[1:], np.nan))
     np.testing.assert_allclose(mixed, np.tensordot(mixing, pixels, 1), atol=1e-4)
 
@@ -132,4 +132,4 @@ def test_nlbayes_refuses_what_would_leave_its_buffers(rng, wrong):
     arguments = nlbayes_arguments(rng, 1, 4)
     arguments |= {"group": 20, "radius": 5, "stride": 4, **wrong}
     with pytest.raises(ValueError, match=r"must|axis"):
-        _core.nlbayes_step(picture(rng, 1, 8, 8), None, **arguments, progress=quietly, threads=1)
+        core.nlbayes_step(picture(rng, 1, 8, 8), None, **arguments, progress=quietly, threads=1)

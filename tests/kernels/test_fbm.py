@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy.fft import dctn
 from scipy.optimize import minimize, minimize_scalar
 
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.estimators.informative import fbm
 from reference import fbm as reference
 
 
 def samples_of(pixels):
-    return _core.window_samples(Plane(pixels), np.ones((1, fbm.SAMPLE)), 1)[1]
+    return core.window_samples(Plane(pixels), np.ones((1, fbm.SAMPLE)), 1)[1]
 
 
 def fit(pixels, noise, threads=1):
@@ -26,7 +26,7 @@ def test_samples_are_the_windows_dct(simd_level, rows, cols):
     pixels = rng.normal(1000, 10, (rows, cols)).astype(np.float32)
     pixels[-1, -1] = np.nan
     weights = rng.random((2, fbm.SAMPLE))
-    means, samples, energies = _core.window_samples(Plane(pixels), weights, 2)
+    means, samples, energies = core.window_samples(Plane(pixels), weights, 2)
     down, across = rows // 9, cols // 9
     windows = pixels[: down * 9, : across * 9].reshape(down, 9, across, 9).swapaxes(1, 2)
     dct = dctn(windows.astype(float), axes=(2, 3), norm="ortho").reshape(-1, 9, 9)

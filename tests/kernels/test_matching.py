@@ -4,8 +4,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from noisecurve import InputError, _core, kernels
-from noisecurve._block_pairs import BlockPairs, Transform, grid_positions
+from noisecurve import InputError, kernels
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, Transform, grid_positions
 from reference import matching
 
 SEEDS = st.integers(0, 2**16)
@@ -82,7 +83,7 @@ def test_bands_and_spectra(simd_level, seed, size, factor):
     reference[2, 2 + size * factor] = np.nan  # Just outside the first block.
     pairs = BlockPairs(reference, moving, np.array([[2, 2], [5, 3]]), np.array([[1, 0], [-2, 2]]))
     weights = frames(seed, (size, size), "f4")
-    figures = _core.difference_bands(pairs, Transform(size, factor), weights, 2)
+    figures = core.difference_bands(pairs, Transform(size, factor), weights, 2)
     energies = []
     for found, position, offset in zip(figures.T, pairs.positions, pairs.offsets, strict=True):
         first = matching.block(reference, position, size, factor)
@@ -93,7 +94,7 @@ def test_bands_and_spectra(simd_level, seed, size, factor):
             matching.difference_dct(reference, moving, position, offset, size, factor) ** 2
         ]
         np.testing.assert_allclose(found[8:], (weights * energies[-1]).sum((1, 2)), rtol=1e-3)
-    spectra = _core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
+    spectra = core.difference_spectra(pairs, Transform(size, factor), np.array([0, 2]), 2)
     np.testing.assert_allclose(spectra[0], np.mean(energies, axis=0), rtol=1e-3, atol=0.05)
 
 
@@ -106,8 +107,8 @@ def test_ring_search(simd_level, seed, size, ring, reach):
     positions = grid_positions((3, 6), margin, 1).reshape(-1, 2)
     centres = np.full_like(positions, (0, 1))
     pairs = BlockPairs(reference, moving, positions, centres)
-    offsets, (least, at_centre) = _core.ring_search(pairs, size, ring, reach, False, 2)
-    absolute = _core.ring_search(pairs, size, ring, 0, True, 1)[1][1]
+    offsets, (least, at_centre) = core.ring_search(pairs, size, ring, reach, False, 2)
+    absolute = core.ring_search(pairs, size, ring, 0, True, 1)[1][1]
     for block in {0, seed % 18, 17}:
         corner = positions[block]
         offset, cost = matching.ring_match(reference, moving[:, 1:], corner, size, ring, reach)
@@ -124,8 +125,8 @@ def test_aligning_removes_a_shift_and_keeps_the_noise(simd_level, rng, contrast)
     reference, moving = (np.array([scene, moved]) + rng.normal(size=(2, 260, 260))).astype("f4")
     positions = grid_positions((15, 15), 4, 16).reshape(-1, 2)
     pairs, bounds = BlockPairs(reference, moving, positions, 0 * positions), np.array([0, 225])
-    aligned = _core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
-    plain = _core.difference_spectra(pairs, Transform(16), bounds, 1)[0]
+    aligned = core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
+    plain = core.difference_spectra(pairs, Transform(16), bounds, 1)[0]
     assert aligned[:8, :8].mean() == pytest.approx(2, rel=0.04)
     assert aligned[8:, 8:].mean() == pytest.approx(2, rel=0.04)
     assert (plain[:8, :8].mean() > 10) == (contrast > 0)
@@ -137,7 +138,7 @@ def test_interpolating_keeps_the_noise(simd_level, rng):
     reference, moving = (frames + rng.normal(0, 5, frames.shape)).astype("f4")
     positions = grid_positions((24, 24), 4, 16).reshape(-1, 2)
     pairs, bounds = BlockPairs(reference, moving, positions, 0 * positions), np.array([0, 576])
-    spectrum = _core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
+    spectrum = core.difference_spectra(pairs, Transform(16, align=16), bounds, 1)[0]
     is_high = np.add.outer(range(16), range(16)) > 16
     assert spectrum[is_high].mean() == pytest.approx(50, rel=0.015)
 

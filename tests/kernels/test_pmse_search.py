@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisecurve import InputError, _core
-from noisecurve._plane import Plane
+from noisecurve import InputError
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.kernels import nearest_pmse
 from reference import blocks as reference
 
@@ -20,7 +21,7 @@ def scene(shape, sigma=3.0):
 
 def assert_lowest_in_bins(found, plane, size, scores, edges, share):
     blocks, bins, kept, totals = found
-    means = _core.block_means(Plane(plane), size, 1, 1).ravel()
+    means = core.block_means(Plane(plane), size, 1, 1).ravel()
     labels = np.where(np.isnan(means), -1, np.searchsorted(edges, means, "right"))
     np.testing.assert_array_equal(bins, labels[blocks])
     np.testing.assert_allclose(kept, scores.ravel()[blocks], rtol=1e-3, atol=1e-2)
@@ -78,7 +79,7 @@ def test_bad_radii_are_named(radii):
 def test_early_rejection_loses_no_match(simd_level, size, shape, radii, share, sigma):
     plane, edges = scene(shape, sigma), [115.0, 130.0, 130.001, 1030.0]
     found, again = (
-        _core.best_matched_blocks(Plane(plane), size, *radii, edges, share, 5, threads)
+        core.best_matched_blocks(Plane(plane), size, *radii, edges, share, 5, threads)
         for threads in (1, 3)
     )
     assert_lowest_in_bins(found, plane, size, nearest_pmse(plane, size, radii=radii), edges, share)
@@ -94,7 +95,7 @@ def test_early_rejection_serves_bins_of_very_unequal_noise(simd_level, rng, size
     edges = [10 * unit, 1e3 * unit, 1e5 * unit]
     # Keeping every block leaves the ceilings infinite, so nothing is rejected.
     (blocks, bins, _, _), (all_blocks, all_bins, scores, _) = (
-        _core.best_matched_blocks(Plane(plane), size, 4, 14, edges, share, 5, 2)
+        core.best_matched_blocks(Plane(plane), size, 4, 14, edges, share, 5, 2)
         for share in (0.01, 1.0)
     )
     for label in range(4):
@@ -117,7 +118,7 @@ def test_mismatch_is_that_of_the_nearest_block(simd_level, rng, size, inner, out
         squares = (candidates - coefficients[tuple(corner)]) ** 2
         expected.append(squares[(squares * weights).sum(axis=(1, 2)).argmin()].flat[1:].mean() / 2)
     distances = nearest_pmse(plane, size, radii=(inner, outer))[tuple(corners.T)]
-    found = _core.pmse_mismatch(Plane(plane), size, inner, outer, corners, distances, 2)
+    found = core.pmse_mismatch(Plane(plane), size, inner, outer, corners, distances, 2)
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
@@ -127,7 +128,7 @@ def test_smoothest_blocks_have_the_least_low_frequency_energy(simd_level, size, 
     coefficients = reference.block_dct(plane, size)
     order = np.add.outer(range(size), range(size))
     energy = (coefficients[..., (order > 0) & (order <= size)] ** 2).sum(axis=-1)
-    found = _core.smoothest_blocks(Plane(plane), size, edges, 0.02, 5, 2)
+    found = core.smoothest_blocks(Plane(plane), size, edges, 0.02, 5, 2)
     assert_lowest_in_bins(found, plane, size, energy, edges, 0.02)
-    means = _core.block_means(Plane(plane), size, 3, 2)
+    means = core.block_means(Plane(plane), size, 3, 2)
     np.testing.assert_allclose(means, coefficients[::3, ::3, 0, 0] / size, rtol=1e-6)

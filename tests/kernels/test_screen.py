@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from noisecurve import _core
-from noisecurve._plane import Plane
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from reference import screen as reference
 
 SIDES = st.integers(1, 9) | st.integers(30, 35) | st.integers(62, 67) | st.integers(126, 130)
@@ -26,7 +26,7 @@ def test_screen_matches_the_reference(simd_level, height, width, square, run, th
         plane[top : top + rng.choice([1, 5, 70]), left : left + rng.choice([1, 5, 70])] = value
     plane[rng.random(plane.shape) < 0.005] = 1000
     constant, defects = reference.constant_areas(plane, square, run), reference.defects(plane, 0, 8)
-    valid, *counts = _core.screen(Plane(plane), square, run, 0, 8, threads)
+    valid, *counts = core.screen(Plane(plane), square, run, 0, 8, threads)
     assert_array_equal(valid, ~(constant | defects | np.isnan(plane)))
     assert counts == [np.isnan(plane).sum(), constant.sum(), defects.sum()]
 
@@ -43,7 +43,7 @@ def test_tiles_are_mirrored_converted_and_masked(simd_level, dtype, step, corner
     values = rng.integers(0, 65536, (11, 5 * width)).astype(dtype)[::flip, ::step]
     valid = rng.random(values.shape) < 0.9
     expected = np.pad(np.where(valid, (values - 3.0) * 0.5, np.nan), 200, "symmetric")
-    tile = _core.read_tile(Plane(values, valid, 3.0, 0.5), *corner, 25, width)
+    tile = core.read_tile(Plane(values, valid, 3.0, 0.5), *corner, 25, width)
     assert_array_equal(tile, expected[200 + corner[0] :, 200 + corner[1] :][:25, :width])
 
 
@@ -69,4 +69,4 @@ def test_rows_are_read_up_to_the_end_of_their_memory(simd_level, rng, dtype, ste
 )
 def test_bad_arguments_are_refused(plane, square, cause):
     with pytest.raises(ValueError, match=cause):
-        _core.screen(plane, square, 32, 0, 8, 1)
+        core.screen(plane, square, 32, 0, 8, 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from noisecurve._types import PathLike
+from noisecurve._common.types import PathLike
 from noisecurve.batch.rows import Row
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool

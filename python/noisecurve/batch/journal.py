@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from noisecurve._atomic import atomic_path
-from noisecurve._types import PathLike
+from noisecurve._common.atomic import atomic_path
+from noisecurve._common.types import PathLike
 from noisecurve.batch.rows import Record, failed
 from noisecurve.batch.tables import CSV_HEADER, csv_line, json_line
 from noisecurve.errors import InputError

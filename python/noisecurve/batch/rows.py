@@ -4,7 +4,7 @@ import json
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from noisecurve._types import PathLike
+from noisecurve._common.types import PathLike
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report.findings import findings

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _mosaic
-from noisecurve._types import PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import PathLike
 from noisecurve.batch.cluster import Cluster, check_client
 from noisecurve.batch.journal import Journal, Stamp, stamp
 from noisecurve.batch.processes import Processes
@@ -19,9 +19,9 @@ from noisecurve.batch.progress import meter
 from noisecurve.batch.rows import Record, Row
 from noisecurve.batch.task import Task
 from noisecurve.estimators.estimate import method_settings
-from noisecurve.image import Cfa, Level
-from noisecurve.io.headerless import layout as dump_layout
+from noisecurve.image import Cfa, Level, mosaics
 from noisecurve.io.listing import batch_paths
+from noisecurve.io.raw.headerless import layout as dump_layout
 
 # Results that may wait, per worker, for a slow file before them. This bounds the memory.
 _MOST_WAITING = 64
@@ -71,10 +71,10 @@ def estimate_many(
     method_settings(method, method_options)
     dump_layout(**headerless or {})
     if cfa is not None:
-        _mosaic.parse(cfa)
+        mosaics.parse(cfa)
     if client is not None:
         check_client(client)
-    threads = 1 if client is not None and threads is None else _checks.thread_count(threads)
+    threads = 1 if client is not None and threads is None else checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
     overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
     layout = {"channel_axis": channel_axis, "alpha": alpha, "headerless": headerless}

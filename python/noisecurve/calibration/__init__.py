@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.calibration.frames import read_frames
 from noisecurve.calibration.series import Series
 from noisecurve.errors import NoiseWarning, emit
@@ -48,8 +48,8 @@ def calibrate(
     InputError
         If the frames differ in layout, do not make the kind asked for, or hold no noise.
     """
-    kind, size = _checks.choice("kind", kind, KINDS), _checks.integer("size", size, 4, 16)
-    threads = _checks.thread_count(threads)
+    kind, size = checks.choice("kind", kind, KINDS), checks.integer("size", size, 4, 16)
+    threads = checks.thread_count(threads)
     options = {
         "channel_axis": channel_axis,
         "alpha": alpha,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common.types import Array, Floats, Mask
+from noisecurve._native import core
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 
@@ -28,7 +28,7 @@ class BinSums:
         self.power = np.zeros((self.size, size, size))
 
     def labels(self, intensity: Array) -> Array:
-        return _core.label_bins(intensity, self.edges)
+        return core.label_bins(intensity, self.edges)
 
     def add(self, labels: Array, intensity: Array, energy: Array, power: Floats) -> None:
         self.count += np.bincount(labels, minlength=self.size)

@@ -4,8 +4,8 @@ import numpy as np
 
 from noisecurve.calibration.stack import ChannelStack, Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.envelope import Readings, lower_envelope
 from noisecurve.estimators.measurement import Measurement, flag_clipped
+from noisecurve.measuring.envelope import Readings, lower_envelope
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import OUTLIER, Curve, flagged
 

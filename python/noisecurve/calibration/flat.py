@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
+from noisecurve._common.dct import frequency_order
+from noisecurve._native import core
 from noisecurve.calibration.bins import BinSums, typical
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 
 # A block with this many times its bin's usual energy at other frequencies holds dust or an edge.
 _BLEMISH = 3
@@ -45,7 +45,7 @@ class FlatFields:
         other = ~high & (frequency_order(size) > 1)
         bands = np.array([high / high.sum(), other / other.sum()], np.float32).reshape(2, -1)
 
-        blocks = _core.block_dct(plane, size, size, threads).reshape(-1, size * size)
+        blocks = core.block_dct(plane, size, size, threads).reshape(-1, size * size)
         whole = np.flatnonzero(np.isfinite(blocks[:, 0]))
         if whole.size < 2:
             raise InsufficientDataError(
@@ -60,7 +60,7 @@ class FlatFields:
         keep = rest <= _BLEMISH * usual[labels]
         bins = np.full(len(blocks), -1, np.int32)
         bins[whole[keep]] = labels[keep]
-        power = _core.binned_power(plane, size, size, bins, sums.size, threads)
+        power = core.binned_power(plane, size, size, bins, sums.size, threads)
         sums.add(labels[keep], intensity[keep], energy[keep], np.where(high, power, np.nan))
         tilted = np.median(rest) > _MOST_TILT * np.median(energy)
         return level_of(sums.bins(), plane, path), bool(tilted)

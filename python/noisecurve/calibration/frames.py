@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._plane import Plane, real_array
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane, real_array
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
 from noisecurve.image import Image, is_pillow, kernel_planes
 from noisecurve.sources import images, is_path
@@ -110,7 +110,7 @@ def _frame(image: Image, label: str, threads: int) -> Frame:
     if min(min(plane.shape) for plane in planes) < _SMALLEST_SIDE:
         raise InsufficientDataError(f"the frames are too small: {label} is {_layout(image)}")
     cells = [
-        _core.block_means(plane, _CELL, _CELL, threads).astype(np.float64) / plane.scale
+        core.block_means(plane, _CELL, _CELL, threads).astype(np.float64) / plane.scale
         + plane.offset
         for plane in planes
     ]

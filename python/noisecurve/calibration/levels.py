@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.calibration.bins import Bins, joined
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, Curve, flagged
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 
 _TILE = 6  # blocks along a side that are taken to move together
 # Shares of a residual's energy: that a shift explains, and that lies in the tiles' means. Even a

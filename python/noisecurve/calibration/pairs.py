@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
-from noisecurve._plane import Plane
+from noisecurve._common.dct import frequency_order
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.calibration.bins import Bins
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.calibration.stack import ChannelStack, Stack
@@ -36,12 +36,12 @@ def _pattern(channel: ChannelStack, temporal: Bins, frames: int, threads: int) -
     Only the upper frequencies count, so shading and vignetting do not.
     """
     size, plane, scene = channel.size, channel.plane, Plane(channel.scene)
-    means = _core.block_means(scene, size, size, threads)
+    means = core.block_means(scene, size, size, threads)
     whole = np.isfinite(means)
     count = np.count_nonzero(whole)
     if not count:
         return None
-    power = _core.binned_power(scene, size, size, whole.astype(np.int32) - 1, 1, threads)[0] / count
+    power = core.binned_power(scene, size, size, whole.astype(np.int32) - 1, 1, threads)[0] / count
     order = frequency_order(size)
     upper, lower = order >= size // 2, (order > 1) & (order < max(size // 2, 3))
     total = power[upper].mean()

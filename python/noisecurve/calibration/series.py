@@ -12,8 +12,8 @@ from noisecurve.calibration.levels import Level, channel_noise
 from noisecurve.calibration.stack import Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.estimators.measurement import Measurement, to_model
-from noisecurve.estimators.screening import screen_image
 from noisecurve.image import Image
+from noisecurve.measuring.screening import screen_image
 from noisecurve.model.noise_model import NoiseModel
 
 # Frames are at one exposure if their levels differ by under this many deviations of the noise.

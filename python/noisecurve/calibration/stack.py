@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._plane import Plane
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.calibration.bins import FEWEST_BLOCKS, Bins, BinSums, typical
 from noisecurve.calibration.frames import Frame
 from noisecurve.calibration.movement import Survey, has_moved, light_change
-from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane, screen_image
+from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane, screen_image
 
 _SCALES = 4
 # A block with this many times its bin's usual energy holds an event, not noise: something that
@@ -87,7 +87,7 @@ class ChannelStack:
         self._cells += (cells - self._cells) / count
 
         frame = Plane(frame.values, frame.valid, plane.offset, plane.scale)
-        residual = _core.take_residual(frame, scene, light.offset, light.gain, count, self._threads)
+        residual = core.take_residual(frame, scene, light.offset, light.gain, count, self._threads)
 
         self.moved = self.relit = False
         self.samples = []
@@ -95,7 +95,7 @@ class ChannelStack:
             if scale:
                 if min(scene.shape) < 4 * self.size:
                     break
-                residual, scene = (_core.halve(Plane(a), self._threads) for a in (residual, scene))
+                residual, scene = (core.halve(Plane(a), self._threads) for a in (residual, scene))
             energy = self._gather(residual, scene, scale)
             if energy is None:
                 break
@@ -112,7 +112,7 @@ class ChannelStack:
     def _gather(self, residual: Array, scene: Array, scale: int) -> float | None:
         """Adds one scale's blocks to their bins. Returns their mean energy, if there are any."""
         grid = self.size, self.stride
-        survey = Survey(*_core.survey_residual(Plane(residual), Plane(scene), *grid, self._threads))
+        survey = Survey(*core.survey_residual(Plane(residual), Plane(scene), *grid, self._threads))
         whole = np.flatnonzero(np.isfinite(survey.energy))
         if not whole.size:
             return None
@@ -137,7 +137,7 @@ class ChannelStack:
         keep = ~events & ~self._partly_clipped(survey, whole, intensity, usual)
         bins = np.full(survey.energy.size, -1, np.int32)
         bins[whole] = np.where(keep, labels, -1)
-        power = _core.binned_power(Plane(residual), *grid, bins, sums.size, self._threads)
+        power = core.binned_power(Plane(residual), *grid, bins, sums.size, self._threads)
         sums.add(labels[keep], intensity[keep], energy[keep], power)
         return None if events.all() else float(energy[~events].mean())
 

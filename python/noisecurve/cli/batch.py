@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from noisecurve._atomic import write_text
+from noisecurve._common.atomic import write_text
 from noisecurve.batch import cluster, estimate_many, journal, rows, tables
 from noisecurve.batch.groups import Group, pool_by_camera
 from noisecurve.batch.rows import Record, Row

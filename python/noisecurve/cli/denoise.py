@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 
 import noisecurve as nc
-from noisecurve import _checks
-from noisecurve._atomic import atomic_path
+from noisecurve._common import checks
+from noisecurve._common.atomic import atomic_path
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
 from noisecurve.cli.reading import Reading, reading_flags
@@ -100,7 +100,7 @@ class _Job:
 @click.option(
     "--strength",
     type=float,
-    callback=options.parsed(lambda value: _checks.number("strength", value, 0, 100)),
+    callback=options.parsed(lambda value: checks.number("strength", value, 0, 100)),
     default=1.0,
     show_default=True,
     metavar="X",
@@ -186,7 +186,7 @@ def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: i
     def encode() -> None:
         try:
             if developed_bits:
-                from noisecurve.io.develop import develop
+                from noisecurve.io.raw.develop import develop
 
                 write_image(staged, develop(image, bits=developed_bits), quality=quality)
             else:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from noisecurve._atomic import check_destination
-from noisecurve._types import PathLike
+from noisecurve._common.atomic import check_destination
+from noisecurve._common.types import PathLike
 from noisecurve.cli.options import as_usage
 
 

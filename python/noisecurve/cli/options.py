@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import click
 
-from noisecurve import _mosaic
 from noisecurve.errors import InputError
 from noisecurve.estimators.estimate import METHODS, method_settings
+from noisecurve.image import mosaics
 
 Command: TypeAlias = Callable[..., None]
 Decorator: TypeAlias = Callable[[Command], Command]
@@ -59,7 +59,7 @@ def size(text: str) -> tuple[int, int]:
 
 
 def cfa(text: str) -> str:
-    _mosaic.parse(text)
+    mosaics.parse(text)
     return text
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from noisecurve._atomic import write_text
+from noisecurve._common.atomic import write_text
 from noisecurve.cli import console, files
 from noisecurve.cli.models import model_of
 from noisecurve.cli.options import PATH

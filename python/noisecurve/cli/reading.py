@@ -11,8 +11,9 @@ import click
 from noisecurve.cli.options import PATH, as_usage, bundle, cfa, parsed, size
 from noisecurve.errors import InputError
 from noisecurve.image import Image, Level
-from noisecurve.io import headerless, read, read_pages
+from noisecurve.io import read, read_pages
 from noisecurve.io.listing import image_paths
+from noisecurve.io.raw import headerless
 from noisecurve.sources import images
 
 

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import click
 
-from noisecurve._atomic import write_text
+from noisecurve._common.atomic import write_text
 from noisecurve.cli import console, files
 from noisecurve.cli.options import PATH, bundle
 from noisecurve.errors import NoiseWarning

@@ -10,7 +10,7 @@ import numpy as np
 from click.core import ParameterSource
 
 import noisecurve as nc
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
 from noisecurve.io.write import check_writable, keeps_values, write_image

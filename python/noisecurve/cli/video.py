@@ -93,7 +93,7 @@ def run_video(
 
 def _first_frame(path: Path, start: int, reading: Reading) -> nc.Image:
     """For the report. Of YUV, the luminance."""
-    from noisecurve.io.video_sources import open_clip
+    from noisecurve.sources.clips import open_clip
 
     if not is_video(path):
         return reading.first_image(path)

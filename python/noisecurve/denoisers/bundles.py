@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from noisecurve._plane import Plane
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native.plane import Plane
 from noisecurve.image import Image
 
 _Site: TypeAlias = tuple[int, tuple[Any, ...]]  # a channel, and the index of its pixels

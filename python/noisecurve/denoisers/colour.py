@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from noisecurve._plane import Plane
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
+from noisecurve._native.plane import Plane
 from noisecurve.denoisers.noise import WorkingNoise, sparse_grid
 
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])

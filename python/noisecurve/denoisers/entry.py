@@ -8,9 +8,10 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _core
-from noisecurve._plane import kernel_values
-from noisecurve._types import Array, Floats, PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import Array, Floats, PathLike
+from noisecurve._native import core
+from noisecurve._native.plane import kernel_values
 from noisecurve.denoisers import gaps, models, nlbayes, pyramid
 from noisecurve.denoisers.bundles import Bundle, bundles, whole_periods
 from noisecurve.denoisers.colour import opponent_basis
@@ -73,9 +74,9 @@ def denoise(  # type: ignore[misc]
     InputError
         If the input or an option cannot be used, or the model is for other channels.
     """
-    run = METHODS[_checks.choice("method", method, METHODS)]
-    strength = _checks.number("strength", strength, 0, _GREATEST_STRENGTH)
-    threads = _checks.thread_count(threads)
+    run = METHODS[checks.choice("method", method, METHODS)]
+    strength = checks.number("strength", strength, 0, _GREATEST_STRENGTH)
+    threads = checks.thread_count(threads)
     for name, function in (("denoiser", denoiser), ("progress", progress)):
         if function is not None and not callable(function):
             raise InputError(f"{name} must be a function, not a {type(function).__name__}")
@@ -153,9 +154,9 @@ def _denoise_bundle(
         basis = opponent_basis(noise)
         # NL-Bayes takes the channels as stored, since their noise depends on their own levels.
         mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
-        stack = _core.read_mixed(noise.planes, mixing, threads)
+        stack = core.read_mixed(noise.planes, mixing, threads)
         clean = run(stack, noise, basis, progress, threads)
-        _core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
+        core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
     # Filtering its neighbours' noise spreads into a channel that has none.
     for index, (plane, target) in enumerate(zip(bundle.planes, bundle.targets, strict=True)):
         if noise is None or not noise.noisy[index]:

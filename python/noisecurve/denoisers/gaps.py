@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._plane import Plane, working_plane
-from noisecurve._types import Mask
+from noisecurve._common.types import Mask
+from noisecurve._native import core
+from noisecurve._native.plane import Plane, working_plane
 
 # Constant squares and runs that white noise does not leave.
 _SMALL = 5, 32
@@ -29,5 +29,5 @@ def without_padding(plane: Plane, white: bool, threads: int) -> Plane:
 
 
 def _varying(plane: Plane, square: int, run: int, threads: int) -> Mask | None:
-    varying, missing, constant, _ = _core.screen(plane, square, run, 1, math.inf, threads)
+    varying, missing, constant, _ = core.screen(plane, square, run, 1, math.inf, threads)
     return varying if missing or constant else None

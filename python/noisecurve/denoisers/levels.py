@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from noisecurve import _core
+from noisecurve._native import core
 
 Stack: TypeAlias = NDArray[np.float32]  # (channel, row, column)
 Progress: TypeAlias = Callable[[float], object]  # takes the share done
@@ -31,12 +31,12 @@ def coarse_to_fine(
 
     def from_level(noisy: Stack, level: int) -> Stack:
         if level + 1 < count:
-            coarse = _core.reduce_level(noisy, threads)
+            coarse = core.reduce_level(noisy, threads)
             correction = from_level(coarse.copy(), level + 1)
             # A value too large for float32 leaves NaN around it, and those pixels unchanged.
             with np.errstate(invalid="ignore"):
                 correction -= coarse
-            _core.add_expanded(correction, noisy, threads)
+            core.add_expanded(correction, noisy, threads)
             del coarse, correction
         start = 4.0 ** -(level + 1) if level + 1 < count else 0
         return denoise(noisy, level, part(progress, start, 4.0**-level))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve._types import Floats, PathLike
+from noisecurve._common.types import Floats, PathLike
 from noisecurve.denoisers.noise import sample
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.estimators.estimate import estimate_image

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
+from noisecurve._native import core
 from noisecurve.denoisers.levels import Progress, Stack, coarse_to_fine, level_count, part
 from noisecurve.denoisers.noise import WorkingNoise
 
@@ -69,7 +69,7 @@ def denoise(
             shapes += settings.floor * np.einsum("kii,mn->kmn", shapes, np.eye(size) / size)
             if pilot is None:
                 shapes *= (1 + math.sqrt(size / group)) ** 2  # the Marchenko-Pastur edge
-            return _core.nlbayes_step(
+            return core.nlbayes_step(
                 noisy,
                 pilot,
                 noise.sigma,

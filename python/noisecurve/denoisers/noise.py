@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._plane import Plane
-from noisecurve._types import Floats, Mask
+from noisecurve._common.types import Floats, Mask
+from noisecurve._native.plane import Plane
 from noisecurve.denoisers import spectra
 from noisecurve.model.channel import ChannelNoise
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _core
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
+from noisecurve._native import core
 from noisecurve.denoisers.colour import sample_pixels
 from noisecurve.denoisers.levels import Progress, Stack, coarse_to_fine, level_count
 from noisecurve.denoisers.noise import TABLE_INTENSITIES, WorkingNoise
@@ -51,7 +51,7 @@ def denoise(
         reach = np.full((len(basis), 1), settings.chrominance_reach[level > 0])
         reach[0] = settings.luminance_reach[level > 0]
         precision = 1 / (2 * reach**2 * variance(level))
-        _core.bilateral(
+        core.bilateral(
             noisy, precision, settings.radius, settings.width, settings.guidance, report, threads
         )
         return noisy

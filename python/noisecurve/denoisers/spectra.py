@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 
 # Four to an octave, as an 8 x 8 DCT resolves at each scale.
 NODES = np.pi * np.concatenate(

@@ -7,11 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.errors import InputError, emit
 from noisecurve.estimators.measurement import Measurement, to_model
-from noisecurve.estimators.screening import screen_image
 from noisecurve.image import Cfa, Image, Level
+from noisecurve.measuring.screening import screen_image
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
 from noisecurve.sources import Source, images
@@ -59,8 +59,8 @@ def estimate(
     InputError
         If the input or an option cannot be used, or holds no noise to measure.
     """
-    _checks.choice("method", method, METHODS)
-    threads = _checks.thread_count(threads)
+    checks.choice("method", method, METHODS)
+    threads = checks.thread_count(threads)
     parts = [
         estimate_image(image, method, threads, method_options)
         for image in images(
@@ -107,7 +107,7 @@ def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str,
 
 
 def _measure(method: str) -> Callable[..., Measurement]:
-    return _measure_in(METHODS[_checks.choice("method", method, METHODS)])
+    return _measure_in(METHODS[checks.choice("method", method, METHODS)])
 
 
 @cache

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from noisecurve._dct import dct_basis
-from noisecurve._types import Array
+from noisecurve._common.dct import dct_basis
+from noisecurve._common.types import Array
 from noisecurve.errors import InsufficientDataError
 
 _LENGTH = 32

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning, about_channels, no_noise
-from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.image import Image
+from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged, rescaled
 from noisecurve.model.noise_model import NoiseModel

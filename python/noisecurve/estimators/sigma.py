@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._plane import is_masked, real_array
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.types import Array
+from noisecurve._native.plane import is_masked, real_array
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.estimators.estimate import estimate_image
 from noisecurve.estimators.lines import line_sigma
@@ -36,7 +36,7 @@ def estimate_sigma(
     if array.ndim <= (channel_axis is not None) or array.size < 2:
         raise InputError(f"an array of shape {array.shape} is too small to measure noise on")
     if channel_axis is not None:
-        axis = _checks.integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
+        axis = checks.integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
         sigmas = [_sigma(channel) for channel in np.moveaxis(array, axis, 0)]
         return np.float64(np.mean(sigmas)) if average_sigmas else sigmas
     if array.shape[-1] <= _MOST_COLOURS:
@@ -58,7 +58,7 @@ def _sigma(array: Array) -> np.float64:
     try:
         if not is_image:
             return np.float64(line_sigma(rows))
-        model = estimate_image(from_array(rows), "auto", _checks.thread_count(None))
+        model = estimate_image(from_array(rows), "auto", checks.thread_count(None))
     except InsufficientDataError:
         if not _is_plain(rows):
             raise

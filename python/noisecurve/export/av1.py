@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._atomic import write_text
-from noisecurve._types import Array, Floats, PathLike
+from noisecurve._common import checks
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import Array, Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export import video_planes
 from noisecurve.export.grain import Grain, fit_grain
@@ -39,8 +39,8 @@ def write(
     matrix, full_range : how an RGB model's pixels become YUV: "bt709", "bt601" or "bt2020", and
         whether 8-bit luma runs from 0 to 255 rather than 16 to 235.
     """
-    steps = SUBSAMPLINGS[_checks.choice("subsampling", subsampling, SUBSAMPLINGS)]
-    _checks.choice("matrix", matrix, MATRICES)
+    steps = SUBSAMPLINGS[checks.choice("subsampling", subsampling, SUBSAMPLINGS)]
+    checks.choice("matrix", matrix, MATRICES)
     if model.channels not in (("R", "G", "B"), ("Y", "U", "V")) and len(model.channels) > 1:
         raise InputError(
             f"film grain needs a grey, YUV or RGB model, not one of {', '.join(model.channels)}: "
@@ -68,7 +68,7 @@ def write(
 
 def _bit_depth(model: NoiseModel, given: int | None) -> int:
     if given is not None:
-        return _checks.integer("bit_depth", given, 8, 16)
+        return checks.integer("bit_depth", given, 8, 16)
     depth = model.metadata.get("bit_depth", 8)
     white = model._noise[0].white_level
     if "bit_depth" not in model.metadata and white is not None and white >= 255:

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._atomic import atomic_path
-from noisecurve._plane import real_array
-from noisecurve._types import ChannelKey, Floats, PathLike
+from noisecurve._common import checks
+from noisecurve._common.atomic import atomic_path
+from noisecurve._common.types import ChannelKey, Floats, PathLike
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import cross_power
@@ -32,7 +32,7 @@ def bm3d_psd(
     """
     height, width = _plane_shape(model, shape)
     if intensity is not None:
-        intensity = _checks.number("intensity", intensity)
+        intensity = checks.number("intensity", intensity)
     down, across = (np.arange(side // 2 + 1) / side for side in (height, width))
     quarters = [
         cross_power(model, weights, weights, down, across, intensity)
@@ -65,7 +65,7 @@ def _plane_shape(model: NoiseModel, shape: object) -> tuple[int, int]:
             shape = shape[0] // len(pattern), shape[1] // len(pattern[0])
     if not isinstance(shape, tuple | list) or len(shape) not in (2, 3):
         raise InputError("bm3d's spectrum has the size of the image: pass shape=(height, width)")
-    height, width = (_checks.integer("shape", side, 1, 65535) for side in shape[:2])
+    height, width = (checks.integer("shape", side, 1, 65535) for side in shape[:2])
     return height, width
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noisecurve._types import PathLike
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise

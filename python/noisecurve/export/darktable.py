@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._atomic import write_text
-from noisecurve._types import Floats, PathLike
+from noisecurve._common import checks
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.lines import colour_lines
 from noisecurve.model.noise_model import NoiseModel
@@ -83,11 +83,11 @@ def profile(
     """One ISO's entry, and the reasons to doubt it."""
     if iso is None and not model.metadata.get("iso"):
         raise InputError("the model does not know its ISO: pass iso=")
-    iso = round(_checks.number("iso", model.metadata["iso"] if iso is None else iso, 1))
+    iso = round(checks.number("iso", model.metadata["iso"] if iso is None else iso, 1))
     lines, doubts = colour_lines(model, white_level)
     if len(lines) > 1 and list(lines) != ["R", "G", "B"]:
         raise InputError(f"darktable's profiles are for R, G and B, not {', '.join(lines)}")
-    sensor = _sensor(model) if sensor is None else _checks.choice("sensor", sensor, SENSORS)
+    sensor = _sensor(model) if sensor is None else checks.choice("sensor", sensor, SENSORS)
     shares = _finest_shares(model) if sensor == "full" else np.array(SHARES[sensor])
     if model.metadata.get("format", "raw") != "raw":
         message = "darktable's profiles describe raw files, and this model is not of one"

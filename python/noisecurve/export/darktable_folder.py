@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from noisecurve._atomic import write_text
-from noisecurve._types import PathLike
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.export import darktable
 from noisecurve.export.targets import check_path

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from noisecurve._atomic import write_text
-from noisecurve._types import Floats, PathLike
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import Floats, PathLike
 from noisecurve.errors import emit
 from noisecurve.export.lines import colour_lines
 from noisecurve.model.noise_model import NoiseModel

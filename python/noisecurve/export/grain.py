@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 
 # Frequencies along each axis. A grain template is about this wide, so finer detail is lost anyway.
 SIDE = 64

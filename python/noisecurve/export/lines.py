@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._types import Floats
+from noisecurve._common import checks
+from noisecurve._common.types import Floats
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.fitting import Fit
@@ -60,7 +60,7 @@ def _span(sites: list[ChannelNoise], white_level: float | None) -> float:
     if white is None:
         raise InputError("this target needs the data's white level: pass white_level=")
     black = max(noise.black_level or 0.0 for noise in sites)
-    return _checks.number("white_level", white, black, above=True) - black
+    return checks.number("white_level", white, black, above=True) - black
 
 
 def _non_negative(fit: Fit) -> Floats:

@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from noisecurve._atomic import write_text
-from noisecurve._types import PathLike
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import PathLike
 from noisecurve.report.text import without_formulas
 
 

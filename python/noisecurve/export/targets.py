@@ -6,8 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from noisecurve import _checks
-from noisecurve._types import PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.model.noise_model import NoiseModel
 
@@ -57,4 +57,4 @@ def check_path(target: str, path: PathLike, sources: Iterable[object]) -> None:
 
 
 def _writer(target: str) -> Callable[..., None]:
-    return import_module(f"noisecurve.export.{_checks.choice('target', target, TARGETS)}").write
+    return import_module(f"noisecurve.export.{checks.choice('target', target, TARGETS)}").write

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.errors import InputError
 from noisecurve.export.grain import FREQUENCIES, SIDE, averaged
 from noisecurve.model.channel import ChannelNoise

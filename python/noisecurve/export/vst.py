@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._types import PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
@@ -27,7 +27,7 @@ def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None
     """
     own = [noise for noise in model._noise if noise.curve.axis == noise.name] or list(model._noise)
     if white_level is not None:
-        white_level = _checks.number("white_level", white_level)
+        white_level = checks.number("white_level", white_level)
     write_table(path, _HEADER, (row for noise in own for row in _rows(noise, white_level)))
     if left_out := [noise.name for noise in model._noise if noise not in own]:
         message = (

@@ -9,11 +9,11 @@ import numpy as np
 import PIL.Image
 import tifffile
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.image import Image
 from noisecurve.io import exif_encoder, tiff_tags
-from noisecurve.io.fits import astropy_fits, state_pattern
-from noisecurve.io.picture import CMYK
+from noisecurve.io.pictures.picture import CMYK
+from noisecurve.io.scientific.fits import astropy_fits, state_pattern
 
 _PNG_HEADER_END = 33
 _LARGEST_JPEG_SEGMENT = 65533

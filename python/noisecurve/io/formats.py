@@ -4,7 +4,7 @@ import os
 import re
 import zlib
 
-from noisecurve._types import PathLike
+from noisecurve._common.types import PathLike
 
 RAW_SUFFIX = re.compile(
     r"\.(dng|nef|nrw|cr[23w]|arw|sr[2fw]|raf|orf|rw[2l]|pef|3fr|fff|iiq|kdc|dcr|mrw|erf|mef|mos"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from noisecurve._types import PathLike
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.io.formats import RAW_SUFFIX, is_video, sniff
 

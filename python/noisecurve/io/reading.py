@@ -11,17 +11,19 @@ from typing import Any
 
 from numpy.typing import DTypeLike
 
-from noisecurve import _checks
-from noisecurve._types import PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level, override
-from noisecurve.io import headerless
 from noisecurve.io.formats import sniff
+from noisecurve.io.raw import headerless
 from noisecurve.io.request import Pages, Request, pixel_limit
 
 _READERS = {
-    **{name: name for name in ("png", "jpeg", "raw", "tiff", "npy", "fits", "pnm")},
-    **dict.fromkeys(("webp", "gif", "bmp", "jpeg2000", "avif"), "pillow"),
+    "raw": "raw.libraw",
+    **{name: f"pictures.{name}" for name in ("png", "jpeg", "pnm")},
+    **dict.fromkeys(("webp", "gif", "bmp", "jpeg2000", "avif"), "pictures.pillow"),
+    **{name: f"scientific.{name}" for name in ("tiff", "npy", "fits")},
 }
 
 
@@ -65,7 +67,7 @@ def read(
     layout = headerless.layout(shape, dtype, offset, row_bytes)
     request = _request(path, max_pixels, channel_axis, alpha, threads)
     with _explained(request.path), _opened(request, layout) as pages:
-        index = _checks.integer("page", page, -len(pages), len(pages) - 1) % len(pages)
+        index = checks.integer("page", page, -len(pages), len(pages) - 1) % len(pages)
         image = _page(request, pages, index)
     return override(image, cfa=cfa, black_level=black_level, white_level=white_level)
 
@@ -113,7 +115,7 @@ def _request(
     if status.st_size == 0:
         raise InputError(f"{name}: the file is empty")
     limit = pixel_limit(max_pixels)
-    return Request(name, status.st_size, limit, channel_axis, alpha, _checks.thread_count(threads))
+    return Request(name, status.st_size, limit, channel_axis, alpha, checks.thread_count(threads))
 
 
 @contextmanager

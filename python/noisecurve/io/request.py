@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.errors import InputError
 from noisecurve.image import Image
 
@@ -52,9 +52,9 @@ class Request:
 
 def pixel_limit(max_pixels: float | None) -> int:
     if max_pixels is not None:
-        return int(_checks.number("max_pixels", max_pixels, 1))
+        return int(checks.number("max_pixels", max_pixels, 1))
     text = os.environ.get(_LIMIT_VARIABLE, "").strip()
     try:
-        return int(_checks.number(_LIMIT_VARIABLE, float(text), 1)) if text else _MAX_PIXELS
+        return int(checks.number(_LIMIT_VARIABLE, float(text), 1)) if text else _MAX_PIXELS
     except ValueError:
         raise InputError(f"{_LIMIT_VARIABLE} must be a number of pixels, not {text!r}") from None

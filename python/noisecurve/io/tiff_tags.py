@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.io import exif
 from noisecurve.io.request import Request

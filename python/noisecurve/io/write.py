@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._atomic import atomic_path, check_destination
-from noisecurve._plane import real_array
-from noisecurve._types import Array, PathLike
+from noisecurve._common import checks
+from noisecurve._common.atomic import atomic_path, check_destination
+from noisecurve._common.types import Array, PathLike
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.image import Image, from_array
-from noisecurve.io.picture import CMYK
+from noisecurve.io.pictures.picture import CMYK
 
 
 class _Format(NamedTuple):
@@ -49,7 +49,7 @@ def write_image(
     `like` is the image that these pixels were made from. They are rounded to its type, and take
     its alpha, pattern, levels, orientation, EXIF and colour profile.
     """
-    quality = _checks.integer("quality", quality, 1, 100)
+    quality = checks.integer("quality", quality, 1, 100)
     image = _dressed(image, like)
     check_writable(path, image)
     target = _format(path)
@@ -66,7 +66,7 @@ def check_writable(path: PathLike, like: Image | None = None) -> None:
     target = _format(path)
     check_destination(path)
     if target.name == "FITS":
-        from noisecurve.io.fits import astropy_fits
+        from noisecurve.io.scientific.fits import astropy_fits
 
         astropy_fits()
     if like is not None and (misfit := _misfit(like, target)):
@@ -80,7 +80,8 @@ def keeps_values(path: PathLike, like: Image) -> bool:
 
 
 def _encoder(target: _Format, quality: int) -> Callable[[Path, Image], None]:
-    from noisecurve.io import dng_encoder, encoders
+    from noisecurve.io import encoders
+    from noisecurve.io.raw import dng_encoder
 
     if target.name == "JPEG":
         return partial(encoders.jpeg, quality=quality)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve._plane import Plane, real_array, stored_plane, working_plane
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native.plane import Plane, real_array, stored_plane, working_plane
 from noisecurve.errors import InputError
 
 

@@ -2,8 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _core
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.types import Array
+from noisecurve._native import core
 from noisecurve.errors import InputError
 from noisecurve.kernels._arrays import block_plane, in_stored_units, whole_numbers
 
@@ -33,18 +34,16 @@ def block_dct(
     (rows, columns, size, size), or (N, size, size) with `positions`; the vertical frequency comes
     first. float64 for a float64 plane or integers of over 16 bits, else float32.
     """
-    size = _checks.integer("size", size, 1, _LARGEST_BLOCK)
-    stride = _checks.integer("stride", stride, 1)
-    threads = _checks.thread_count(threads)
+    size = checks.integer("size", size, 1, _LARGEST_BLOCK)
+    stride = checks.integer("stride", stride, 1)
+    threads = checks.thread_count(threads)
     working = block_plane(plane, size)
     if positions is None:
-        blocks = _core.block_dct(working, size, stride, threads)
+        blocks = core.block_dct(working, size, stride, threads)
     elif stride != 1:
         raise InputError("give either stride or positions, not both")
     else:
-        blocks = _core.block_dct_at(
-            working, size, _corners(positions, working.shape, size), threads
-        )
+        blocks = core.block_dct_at(working, size, _corners(positions, working.shape, size), threads)
     coefficients = in_stored_units(blocks, working)
     if working.offset:
         coefficients[..., 0, 0] += working.offset * size

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _core
-from noisecurve._plane import real_array
-from noisecurve._types import Floats
+from noisecurve._common import checks
+from noisecurve._common.types import Floats
+from noisecurve._native import core
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
 from noisecurve.kernels._arrays import whole_numbers
 
@@ -29,7 +30,7 @@ def binned_mad(values: ArrayLike, bins: ArrayLike, *, threads: int | None = None
     -------
     float64 of shape (bins.max() + 1, *the other axes of `values`), NaN for an empty bin.
     """
-    threads = _checks.thread_count(threads)
+    threads = checks.thread_count(threads)
     samples, labels = real_array(values, "values"), whole_numbers(bins, "bins")
     if labels.ndim == 0 or samples.shape[: labels.ndim] != labels.shape:
         raise InputError(
@@ -44,4 +45,4 @@ def binned_mad(values: ArrayLike, bins: ArrayLike, *, threads: int | None = None
         raise InputError(f"bins must be labels below {_MOST_BINS}, and one is {count - 1}")
     others = samples.shape[labels.ndim :]
     table = samples.reshape(labels.size, math.prod(others))
-    return _core.binned_mad(table, labels.ravel(), count, threads)[1].reshape(count, *others)
+    return core.binned_mad(table, labels.ravel(), count, threads)[1].reshape(count, *others)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _core
-from noisecurve._block_pairs import BlockPairs, Transform, grid_positions
-from noisecurve._plane import Plane
-from noisecurve._types import Array, Floats
+from noisecurve._common import checks
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, Transform, grid_positions
+from noisecurve._native.plane import Plane
 from noisecurve.errors import InputError
 from noisecurve.kernels._arrays import block_plane, in_stored_units, whole_numbers
 
@@ -31,7 +32,7 @@ def pre_blur(plane: ArrayLike, *, threads: int | None = None) -> Array:
     result is float64 for a float64 plane or integers of over 16 bits, else float32.
     """
     working = block_plane(plane, 1)
-    blurred = in_stored_units(_core.pre_blur([working], _checks.thread_count(threads)), working)
+    blurred = in_stored_units(core.pre_blur([working], checks.thread_count(threads)), working)
     if working.offset:
         blurred += working.offset
     return blurred
@@ -69,13 +70,13 @@ def ring_match(
         ring with a NaN, infinite or masked pixel is no candidate, and a block with no candidate has
         an infinite cost.
     """
-    size = _checks.integer("size", size, 1, _LARGEST_BLOCK)
-    ring = _checks.integer("ring", ring, 1, _LARGEST_BLOCK)
-    search = _checks.integer("search", search, 0, _LARGEST_SEARCH)
-    stride = _checks.integer("stride", stride, 1)
+    size = checks.integer("size", size, 1, _LARGEST_BLOCK)
+    ring = checks.integer("ring", ring, 1, _LARGEST_BLOCK)
+    search = checks.integer("search", search, 0, _LARGEST_SEARCH)
+    stride = checks.integer("stride", stride, 1)
     first, second = _frames(reference, moving, size + 2 * (ring + search))
-    offsets, costs = _core.ring_match(
-        first, second, size, ring, search, stride, _checks.thread_count(threads)
+    offsets, costs = core.ring_match(
+        first, second, size, ring, search, stride, checks.thread_count(threads)
     )
     positions = grid_positions(costs.shape, ring + search, stride)
     return RingMatch(positions, offsets, costs / first.scale / first.scale)
@@ -103,7 +104,7 @@ def difference_dct(
     -------
     (..., size, size), the vertical frequency first, in the type that `pre_blur` gives.
     """
-    size = _checks.integer("size", size, 2, _LARGEST_TRANSFORM)
+    size = checks.integer("size", size, 2, _LARGEST_TRANSFORM)
     first, second = _frames(reference, moving, size)
     corners, shifts = whole_numbers(positions, "positions"), whole_numbers(offsets, "offsets")
     if corners.shape != shifts.shape or corners.shape[-1:] != (2,):
@@ -116,7 +117,7 @@ def difference_dct(
         if (placed < 0).any() or (placed > last).any():
             raise InputError(f"blocks and their matches must start from (0, 0) to {last}")
     pairs = BlockPairs(first.read(), second.read(), corners.reshape(-1, 2), shifts.reshape(-1, 2))
-    blocks = _core.difference_dct(pairs, Transform(size), _checks.thread_count(threads))
+    blocks = core.difference_dct(pairs, Transform(size), checks.thread_count(threads))
     return in_stored_units(blocks, first).reshape(*corners.shape[:-1], size, size)
 
 

@@ -2,8 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks, _core
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.types import Array
+from noisecurve._native import core
 from noisecurve.errors import InputError
 from noisecurve.kernels._arrays import block_plane, in_stored_units
 
@@ -31,11 +32,11 @@ def nearest_pmse(
     (H - size + 1, W - size + 1), by top left corner, in the type that `block_dct` gives. NaN for a
     block that has no candidate, or holds a NaN, infinite or masked pixel.
     """
-    size = _checks.integer("size", size, 1, _LARGEST_BLOCK)
+    size = checks.integer("size", size, 1, _LARGEST_BLOCK)
     inner, outer = checked_radii(radii)
-    threads = _checks.thread_count(threads)
+    threads = checks.thread_count(threads)
     working = block_plane(plane, size)
-    return in_stored_units(_core.nearest_pmse(working, size, inner, outer, threads), working, 2)
+    return in_stored_units(core.nearest_pmse(working, size, inner, outer, threads), working, 2)
 
 
 def checked_radii(radii: tuple[int, int]) -> tuple[int, int]:
@@ -43,5 +44,5 @@ def checked_radii(radii: tuple[int, int]) -> tuple[int, int]:
         inner, outer = radii
     except (TypeError, ValueError):
         raise InputError(f"radii must be a pair, inner and outer, not {radii!r}") from None
-    inner = _checks.integer("the inner radius", inner, 1, _LARGEST_RADIUS)
-    return inner, _checks.integer("the outer radius", outer, inner, _LARGEST_RADIUS)
+    inner = checks.integer("the inner radius", inner, 1, _LARGEST_RADIUS)
+    return inner, checks.integer("the outer radius", outer, inner, _LARGEST_RADIUS)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.errors import InputError
 from noisecurve.model.curve import Curve, rescaled
 from noisecurve.model.fitting import Fit, fit_curve

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._types import ChannelKey, Floats
+from noisecurve._common import checks
+from noisecurve._common.types import ChannelKey, Floats
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
@@ -41,7 +41,7 @@ class ModelContents:
 
     def correlation(self, scale: int = 0) -> Floats:
         """The correlation of the noise between channels; NaN where it was not measured."""
-        scale = _checks.integer("scale", scale, 0, COARSEST_SCALE)
+        scale = checks.integer("scale", scale, 0, COARSEST_SCALE)
         if self._correlations and not any(noise.spectra for noise in self._noise):
             scale = 0  # White noise is alike at every scale.
         if scale < len(self._correlations):
@@ -51,7 +51,7 @@ class ModelContents:
     def _channel(self, channel: ChannelKey) -> ChannelNoise:
         if len(self._noise) == 1 and isinstance(channel, str | int | np.integer):
             return self._noise[0]  # A one-channel model applies to every channel.
-        return self._noise[_checks.channel_index(self.channels, channel)]
+        return self._noise[checks.channel_index(self.channels, channel)]
 
     def _for_channels(self, names: Sequence[str]) -> list[ChannelNoise]:
         """The noise of each channel of an image: by name, else in order."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common.types import Array, Floats, Mask
 from noisecurve.errors import InputError
 
 USABLE = ""

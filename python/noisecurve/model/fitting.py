@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from noisecurve._statistics import MAD_TO_SIGMA, median
-from noisecurve._types import Floats
+from noisecurve._common.statistics import MAD_TO_SIGMA, median
+from noisecurve._common.types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.model.curve import Curve, usable_bins
 

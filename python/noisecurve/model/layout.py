@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve._plane import real_array
-from noisecurve._types import Array, ChannelKey
+from noisecurve._common.types import Array, ChannelKey
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image
 from noisecurve.model.contents import ModelContents

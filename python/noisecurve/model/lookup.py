@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 
 # Pixels at a time, so that the function's temporaries stay in cache.
 _CHUNK = 1 << 15

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._plane import real_array
-from noisecurve._random import Rng, generator
-from noisecurve._types import Array, ChannelKey, Floats, PathLike
+from noisecurve._common import checks
+from noisecurve._common.random import Rng, generator
+from noisecurve._common.types import Array, ChannelKey, Floats, PathLike
+from noisecurve._native.plane import real_array
 from noisecurve.errors import emit
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import COARSEST_SCALE, ModelContents
@@ -45,15 +45,15 @@ class NoiseModel(ModelContents):
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
         """White noise of one standard deviation, at every intensity and in every channel."""
-        return cls._from_formula("white", (_checks.number("sigma", sigma, 0) ** 2,), None)
+        return cls._from_formula("white", (checks.number("sigma", sigma, 0) ** 2,), None)
 
     @classmethod
     def poisson_gaussian(
         cls, gain: float, read_noise: float, black_level: float = 0
     ) -> "NoiseModel":
         """White noise of variance `gain * (intensity - black_level) + read_noise**2`."""
-        formula = _checks.number("read_noise", read_noise, 0) ** 2, _checks.number("gain", gain, 0)
-        black = _checks.number("black_level", black_level)
+        formula = checks.number("read_noise", read_noise, 0) ** 2, checks.number("gain", gain, 0)
+        black = checks.number("black_level", black_level)
         return cls._from_formula("poisson-gaussian", formula, black)
 
     @classmethod
@@ -94,7 +94,7 @@ class NoiseModel(ModelContents):
         not measure is NaN.
         """
         noise, at = self._channel(channel), _intensities(intensity)
-        relative = noise.relative_spectrum(at, _checks.integer("scale", scale, 0, COARSEST_SCALE))
+        relative = noise.relative_spectrum(at, checks.integer("scale", scale, 0, COARSEST_SCALE))
         return np.sqrt(relative * noise.variance(at)[..., None, None])
 
     def curve(self, channel: ChannelKey = None) -> Curve:
@@ -106,7 +106,7 @@ class NoiseModel(ModelContents):
 
         It warns when the polynomial does not describe them, or they cannot fix it.
         """
-        fit = self._channel(channel).fit(_checks.integer("degree", degree, 0, _HIGHEST_DEGREE))
+        fit = self._channel(channel).fit(checks.integer("degree", degree, 0, _HIGHEST_DEGREE))
         emit(fit.warnings)
         return fit
 

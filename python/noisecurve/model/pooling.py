@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve

@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from noisecurve._dct import dct_basis
-from noisecurve._types import Array, Floats
+from noisecurve._common.dct import dct_basis
+from noisecurve._common.types import Array, Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents
 

@@ -6,7 +6,7 @@ from operator import iadd
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 from noisecurve.errors import InputError
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents

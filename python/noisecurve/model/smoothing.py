@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._statistics import weighted_mean
-from noisecurve._types import Floats
+from noisecurve._common.statistics import weighted_mean
+from noisecurve._common.types import Floats
 from noisecurve.model.curve import Curve, usable_bins
 
 # An extended trend stops at these fractions of the last measured variance. Photon noise may all but

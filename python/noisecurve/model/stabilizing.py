@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 from noisecurve.errors import InputError, InsufficientDataError
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents

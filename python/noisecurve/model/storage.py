@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from noisecurve._atomic import write_text
-from noisecurve._types import Floats, PathLike
+from noisecurve._common.atomic import write_text
+from noisecurve._common.types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.contents import ModelContents

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.image import Image, from_array
 from noisecurve.report import style
 from noisecurve.report.preview import thumbnail

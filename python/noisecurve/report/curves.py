@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, TEXTURE
 from noisecurve.model.noise_model import NoiseModel

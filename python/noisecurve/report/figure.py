@@ -9,8 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noisecurve import _checks
-from noisecurve._types import ChannelKey
+from noisecurve._common import checks
+from noisecurve._common.types import ChannelKey
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import curves, spectra, style
 from noisecurve.report.findings import Findings, findings
@@ -39,9 +39,9 @@ def model_figure(
     title: str | None = None,
 ) -> Figure:
     """See `NoiseModel.plot`. A title of "" leaves the heading out."""
-    _checks.choice("kind", kind, _KINDS)
-    _checks.choice("quantity", quantity, _QUANTITIES)
-    scale = _checks.integer("scale", scale, 0, 16)
+    checks.choice("kind", kind, _KINDS)
+    checks.choice("quantity", quantity, _QUANTITIES)
+    scale = checks.integer("scale", scale, 0, 16)
     found = findings(model)
     chosen = [c for c in found.channels if channel is None or c.noise is model._channel(channel)]
     shown = chosen[:_MOST_CHANNELS]

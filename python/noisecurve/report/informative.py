@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from noisecurve import _checks
-from noisecurve._types import Array, ChannelKey
+from noisecurve._common import checks
+from noisecurve._common.types import Array, ChannelKey
 from noisecurve.estimators.informative.maps import ChannelMap, InformativeMap
 from noisecurve.report import curves, preview, style
 from noisecurve.report.figure import NotebookFigure, add_legend, add_model_heading
@@ -22,7 +22,7 @@ def map_figure(where: InformativeMap, channel: ChannelKey, title: str | None) ->
     """See `InformativeMap.plot`."""
     model, found = where.model, findings(where.model)
     every = range(len(where.channels))
-    shown = every if channel is None else [_checks.channel_index(where.channels, channel)]
+    shown = every if channel is None else [checks.channel_index(where.channels, channel)]
     words = []
     if len(shown) > _MOST_CHANNELS:
         words.append(f"the first {_MOST_CHANNELS} of {len(shown)} channels")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import PIL.Image
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve._version import __version__
 from noisecurve.image import Image
 from noisecurve.model.noise_model import NoiseModel

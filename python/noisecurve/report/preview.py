@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.image import Image
 
 _GAMMA = 2.2

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.report import style
 

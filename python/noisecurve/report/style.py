@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from noisecurve._atomic import atomic_path
-from noisecurve._types import PathLike
+from noisecurve._common.atomic import atomic_path
+from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.report.text import printable

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._plane import real_array
-from noisecurve._random import Rng
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.random import Rng
+from noisecurve._common.types import Array
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa
 from noisecurve.simulate import mosaics
@@ -57,19 +57,19 @@ class Camera:
     def __post_init__(self) -> None:
         if not isinstance(self.sensor, Sensor):
             raise InputError(f"sensor must be a Sensor, not a {type(self.sensor).__name__}")
-        _checks.choice("demosaic", self.demosaic, mosaics.DEMOSAICS)
-        _checks.choice("subsampling", self.subsampling, _SUBSAMPLINGS)
+        checks.choice("demosaic", self.demosaic, mosaics.DEMOSAICS)
+        checks.choice("subsampling", self.subsampling, _SUBSAMPLINGS)
         bayer = self.cfa is None or mosaics.is_bayer(mosaics.site_colours(self.cfa))
         if self.demosaic == "malvar" and not bayer:
             raise InputError('this cfa is not a Bayer pattern: pass demosaic="bilinear"')
         if np.shape(self.white_balance) != (3,):
             raise InputError("white_balance must be three gains, for R, G and B")
         for gain in self.white_balance:
-            _checks.number("white_balance", gain, 0, above=True)
-        _checks.number("gamma", self.gamma, 0.1, 10)
-        _checks.number("sharpen", self.sharpen, 0)
+            checks.number("white_balance", gain, 0, above=True)
+        checks.number("gamma", self.gamma, 0.1, 10)
+        checks.number("sharpen", self.sharpen, 0)
         if self.jpeg_quality is not None:
-            _checks.integer("jpeg_quality", self.jpeg_quality, 1, 100)
+            checks.integer("jpeg_quality", self.jpeg_quality, 1, 100)
             if not self.quantise:
                 raise InputError("a JPEG has 8 bits: with quantise=False pass jpeg_quality=None")
 

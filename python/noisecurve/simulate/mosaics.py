@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _mosaic
-from noisecurve._plane import real_array
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
-from noisecurve.image import Cfa
+from noisecurve.image import Cfa, mosaics
 
 DEMOSAICS = ("malvar", "bilinear")
 
@@ -26,7 +25,7 @@ def mosaic(scene: ArrayLike, cfa: Cfa = "RGGB") -> Array:
 
 def site_colours(cfa: Cfa) -> Array:
     """0, 1 or 2 at each site."""
-    letters = _mosaic.parse(cfa).astype("U1")
+    letters = mosaics.parse(cfa).astype("U1")
     if set(letters.flat) != set("RGB"):
         raise InputError("a simulated cfa must have red, green and blue sites, and no others")
     return (letters == "G") + 2 * (letters == "B")

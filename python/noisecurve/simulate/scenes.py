@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._plane import real_array
-from noisecurve._random import Rng, generator
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.random import Rng, generator
+from noisecurve._common.types import Array
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
 
 _DARKEST, _BRIGHTEST = 0.004, 0.95
@@ -41,8 +41,8 @@ def dead_leaves(
     float32, spread over about eight stops.
     """
     height, width = _size("shape", shape)
-    min_radius = _checks.number("min_radius", min_radius, 1, 1e4)
-    blur = _checks.number("blur", blur, 0, 100)
+    min_radius = checks.number("min_radius", min_radius, 1, 1e4)
+    blur = checks.number("blur", blur, 0, 100)
     random = generator(rng)
     labels, count = _drop_leaves(height, width, min_radius, random)
     grey = random.uniform(_DARKEST**0.5, _BRIGHTEST**0.5, count) ** 2
@@ -75,7 +75,7 @@ def grey_chart(
         raise InputError(f"{rows} x {cols} patches do not fit in {height} x {width} pixels")
     greys = np.linspace(0.1, 0.95, rows * cols, dtype=np.float32).reshape(rows, cols) ** 2
     chart = greys[np.ix_(np.arange(height) * rows // height, np.arange(width) * cols // width)]
-    chart = blurred(chart, _checks.number("blur", blur, 0, 100))
+    chart = blurred(chart, checks.number("blur", blur, 0, 100))
     return np.repeat(chart[..., None], 3, axis=2) if colour else chart
 
 
@@ -115,7 +115,7 @@ def _filter_down(padded: Array, taps: Array) -> Array:
 def _size(name: str, size: tuple[int, int]) -> tuple[int, int]:
     if not isinstance(size, tuple | list) or len(size) != 2:
         raise InputError(f"{name} must be (rows, columns), not {size!r:.40}")
-    return _checks.integer(name, size[0], 1, 65535), _checks.integer(name, size[1], 1, 65535)
+    return checks.integer(name, size[0], 1, 65535), checks.integer(name, size[1], 1, 65535)
 
 
 def _drop_leaves(

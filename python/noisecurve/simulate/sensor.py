@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._random import Rng, generator
-from noisecurve._types import Array
+from noisecurve._common import checks
+from noisecurve._common.random import Rng, generator
+from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.simulate.scenes import light
@@ -43,13 +43,13 @@ class Sensor:
     pattern_seed: int = 0
 
     def __post_init__(self) -> None:
-        _checks.number("gain", self.gain, 0)
-        _checks.number("read_noise", self.read_noise, 0)
-        black = _checks.number("black_level", self.black_level, 0)
-        _checks.number("white_level", self.white_level, black, 2**24, above=True)
-        _checks.number("prnu", self.prnu, 0, 1)
-        _checks.number("hot_pixels", self.hot_pixels, 0, 1)
-        _checks.integer("pattern_seed", self.pattern_seed, 0)
+        checks.number("gain", self.gain, 0)
+        checks.number("read_noise", self.read_noise, 0)
+        black = checks.number("black_level", self.black_level, 0)
+        checks.number("white_level", self.white_level, black, 2**24, above=True)
+        checks.number("prnu", self.prnu, 0, 1)
+        checks.number("hot_pixels", self.hot_pixels, 0, 1)
+        checks.integer("pattern_seed", self.pattern_seed, 0)
         if self.quantise and self.white_level < 2:
             raise InputError("a white level below 2 needs quantise=False")
 

@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, ChannelNoise, Spectrum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecurve._types import Array, Mask
+from noisecurve._common.types import Array, Mask
 
 # A lossy codec rings this far from a bar's edge, on both sides.
 _GUARD = 8

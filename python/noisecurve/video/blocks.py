@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._block_pairs import BlockPairs, Transform
-from noisecurve._dct import frequency_order
-from noisecurve._types import Array, Mask
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Array, Mask
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, Transform
 from noisecurve.video.frames import Channel
 from noisecurve.video.matching import Matches
 
@@ -19,7 +19,7 @@ _FEWEST_UNCLIPPED = 0.25
 
 
 class Figure(enum.IntEnum):
-    """The rows of `_core.difference_bands`."""
+    """The rows of `core.difference_bands`."""
 
     LEVEL = 0
     CHANGE = 1
@@ -90,7 +90,7 @@ def measure_blocks(
 ) -> Blocks:
     """`axis` has the figures of the luminance, if the channel is U or V."""
     pairs = matches.between(reference.pixels, moving.pixels)
-    figures = _core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
+    figures = core.difference_bands(pairs, transform, bands(transform.size, threshold), threads)
     levels, (low, high) = figures if axis is None else axis, figures[Figure.BANDS :]
     intensity = levels[Figure.LEVEL]
     high_intensity = levels[Figure.FINE_LEVEL] if transform.align else intensity
@@ -136,7 +136,7 @@ def _widened(marked: Mask, reach: int) -> Mask:
 def levels_of(pairs: BlockPairs, transform: Transform, threads: int) -> Array:
     """The figures that need no DCT."""
     no_bands = np.empty((0, transform.size, transform.size), np.float32)
-    return _core.difference_bands(pairs, transform, no_bands, threads)
+    return core.difference_bands(pairs, transform, no_bands, threads)
 
 
 @functools.cache

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.robust import middle

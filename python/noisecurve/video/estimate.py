@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.image import Cfa, Level
-from noisecurve.io.video_sources import UnreadableFrameError, open_clip
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import Source
+from noisecurve.sources.clips import UnreadableFrameError, open_clip
 from noisecurve.video.assembly import assemble
 from noisecurve.video.doubts import nothing_measured
 from noisecurve.video.frames import Preparer
@@ -66,10 +66,10 @@ def estimate_video(
     Noise Estimator Via Inter-frame Signal Suppression".
     """
     options = parse(method_options | {"fixed_pattern": fixed_pattern})
-    threads = _checks.thread_count(threads)
-    start = _checks.integer("start", start, 0)
-    end = None if end is None else _checks.integer("end", end, start + 2)
-    pairs = None if pairs is None else _checks.integer("pairs", pairs, 1)
+    threads = checks.thread_count(threads)
+    start = checks.integer("start", start, 0)
+    end = None if end is None else checks.integer("end", end, start + 2)
+    pairs = None if pairs is None else checks.integer("pairs", pairs, 1)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the frames read and the frames expected")
     known = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}

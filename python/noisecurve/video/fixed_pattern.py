@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._block_pairs import Transform
+from noisecurve._native import core
+from noisecurve._native.block_pairs import Transform
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.video.blocks import Blocks, Figure, bands
 from noisecurve.video.curves import high_curve
@@ -33,7 +33,7 @@ def spatial_and_temporal(
     `noise` is the pixel variance, if that is more than the high frequencies show.
     """
     negated = temporal.pairs._replace(moving=-temporal.pairs.moving)
-    sums = _core.difference_bands(negated, Transform(_SIZE), bands(_SIZE, _SIZE), pair.threads)
+    sums = core.difference_bands(negated, Transform(_SIZE), bands(_SIZE, _SIZE), pair.threads)
     low, high = (sums[Figure.BANDS :] + np.array([temporal.low, temporal.high])) / 2
     spatial = replace(temporal, low=low, high=high)
     if (members := partition(spatial, pair.options.bins)) is None:

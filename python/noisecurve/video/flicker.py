@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._statistics import MAD_TO_SIGMA
-from noisecurve._types import Array
+from noisecurve._common.statistics import MAD_TO_SIGMA
+from noisecurve._common.types import Array
 from noisecurve.video.robust import MEDIAN_ERROR, deviation, middle
 
 _SIGNIFICANT = 4.0

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._plane import Plane, real_array
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native import core
+from noisecurve._native.plane import Plane, real_array
 from noisecurve.errors import InputError, InsufficientDataError
-from noisecurve.estimators.screening import ScreenedPlane, screen
 from noisecurve.image import Image, kernel_planes, override
-from noisecurve.io.video_frame import Coding, Frame
+from noisecurve.io.video.frame import Coding, Frame
+from noisecurve.measuring.screening import ScreenedPlane, screen
 from noisecurve.video.bars import NO_BARS, Bars, find_bars, picture_mask
 
 _SMALLEST_SIDE = 24
@@ -49,7 +49,7 @@ class Group:
     def pyramid(self) -> list[Array]:
         levels = [self.guide]
         while min(levels[-1].shape) >= 2 * _COARSEST_SIDE:
-            levels.append(_core.halve(Plane(levels[-1]), self.threads))
+            levels.append(core.halve(Plane(levels[-1]), self.threads))
         return levels
 
 
@@ -119,7 +119,7 @@ class Preparer:
         return PreparedFrame(index, groups, frame.coding, bars)
 
     def _group(self, members: list[tuple[Plane, Channel]]) -> Group:
-        guide = _core.pre_blur([plane for plane, _ in members], self._threads)
+        guide = core.pre_blur([plane for plane, _ in members], self._threads)
         return Group({channel.plane.name: channel for _, channel in members}, guide, self._threads)
 
     def _screened(self, plane: Plane, name: str, white: float, mosaic: bool) -> Channel | None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve._statistics import MAD_TO_SIGMA
-from noisecurve._types import Array, Floats
+from noisecurve._common.statistics import MAD_TO_SIGMA
+from noisecurve._common.types import Array, Floats
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video.options import Options

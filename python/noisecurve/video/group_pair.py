@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecurve._block_pairs import ALIGN_MARGIN, Transform
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native.block_pairs import ALIGN_MARGIN, Transform
 from noisecurve.video import subpixel
 from noisecurve.video.blocks import Blocks, levels_of, measure_blocks
 from noisecurve.video.frames import Group

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._block_pairs import BlockPairs, grid_positions
-from noisecurve._plane import Plane
-from noisecurve._types import Array, Mask
+from noisecurve._common.types import Array, Mask
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, grid_positions
+from noisecurve._native.plane import Plane
 
 # On blurred noise alone, the log of the ratio of two rings' costs spreads by at most this much.
 _LOG_COST_SPREAD = 0.5
@@ -75,7 +75,7 @@ def best_matches(reference: Array, moving: Array, search: Search, threads: int) 
     else:
         inside = tuple(slice(search.border, side - search.border) for side in reference.shape)
         frames = Plane(reference[inside]), Plane(moving[inside])
-        offsets, costs = _core.ring_match(
+        offsets, costs = core.ring_match(
             *frames, search.size, search.ring, search.reach, search.stride, threads
         )
     return Matches(positions, offsets.reshape(-1, 2), np.isfinite(costs).ravel(), grid, search)
@@ -111,7 +111,7 @@ def _searched(
     centres = np.empty_like(positions)
     centres[:, 0], centres[:, 1] = search.centre
     pairs = BlockPairs(reference, moving, positions, centres)
-    return _core.ring_search(pairs, search.size, search.ring, search.reach, False, threads)
+    return core.ring_search(pairs, search.size, search.ring, search.reach, False, threads)
 
 
 def _commonest(offsets: Array, found: Mask, search: Search) -> tuple[int, int]:

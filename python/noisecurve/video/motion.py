@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._block_pairs import BlockPairs, Transform, grid_positions
-from noisecurve._dct import frequency_order
-from noisecurve._types import Array
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Array
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs, Transform, grid_positions
 from noisecurve.video.blocks import Figure, levels_of
 from noisecurve.video.flicker import Flicker, fit_flicker
 from noisecurve.video.frames import Group
@@ -76,7 +76,7 @@ def _matched_share(reference: Array, moving: Array, matches: Matches, threads: i
     sums = frequency_order(_SIZE)
     detail = (sums**2 * (sums <= _SIZE // 2 + 1))[None]
     difference, total = (
-        _core.difference_bands(matches.between(reference, other), Transform(_SIZE), detail, threads)
+        core.difference_bands(matches.between(reference, other), Transform(_SIZE), detail, threads)
         for other in (moving, -moving)
     )
     is_matched = difference[Figure.BANDS] <= _MATCHED_DETAIL * total[Figure.BANDS]

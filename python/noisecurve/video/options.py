@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.errors import InputError
 
 _GRADIENT = "gradient"
@@ -74,11 +74,11 @@ def parse(given: Mapping[str, Any]) -> Options:
         if name not in names:
             raise InputError(f"there is no video option {name!r}: they are {', '.join(names)}")
     values = {name: value for name, value in given.items() if value is not None}
-    values = _PRESETS[_checks.choice("preset", values.get("preset", "auto"), _PRESETS)] | values
+    values = _PRESETS[checks.choice("preset", values.get("preset", "auto"), _PRESETS)] | values
     for name in values.keys() & _LIMITS.keys():
-        values[name] = _checks.integer(name, values[name], *_LIMITS[name])
+        values[name] = checks.integer(name, values[name], *_LIMITS[name])
     if "quantile" in values:
-        values["quantile"] = _checks.number("quantile", values["quantile"], 0, 1, above=True)
+        values["quantile"] = checks.number("quantile", values["quantile"], 0, 1, above=True)
     subpixel = values.get("subpixel", _GRADIENT)
     if isinstance(subpixel, bool):
         values["subpixel"] = _GRADIENT if subpixel else 1
@@ -87,6 +87,6 @@ def parse(given: Mapping[str, Any]) -> Options:
     if "threshold" in values:
         if "block_size" not in values:
             raise InputError("threshold depends on the block's size: give block_size too")
-        _checks.integer("threshold", values["threshold"], 2, 2 * values["block_size"] - 3)
+        checks.integer("threshold", values["threshold"], 2, 2 * values["block_size"] - 3)
     values["fixed_pattern"] = bool(values.get("fixed_pattern"))
     return Options(**values)

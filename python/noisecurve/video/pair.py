@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.estimators.measurement import flag_clipped
-from noisecurve.estimators.screening import CLIP_MARGIN
+from noisecurve.measuring.screening import CLIP_MARGIN
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video import quantile, selection

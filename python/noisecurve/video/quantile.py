@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
-from noisecurve._types import Array, Floats
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
 from noisecurve.model.curve import Curve
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import independent_count
@@ -32,7 +32,7 @@ def median_curve(
 ) -> tuple[Curve, Floats]:
     """The curve, and each bin's variance by frequency, with NaN at those that chose the blocks."""
     bins, count = chosen.shape
-    spectra = _core.difference_spectra(
+    spectra = core.difference_spectra(
         blocks.pairs.take(chosen.ravel()), blocks.transform, count * np.arange(bins + 1), threads
     )
     is_high = frequency_order(blocks.transform.size) > blocks.threshold

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 from noisecurve.model.curve import CLIPPED, OUTLIER, TEXTURE, USABLE, Curve
 from noisecurve.video.pair import PairNoise, Series
 from noisecurve.video.robust import middle

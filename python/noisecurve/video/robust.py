@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecurve._types import Array
+from noisecurve._common.types import Array
 
 # The standard error of a median over that of a mean, for normal values.
 MEDIAN_ERROR = 1.2533

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common.types import Array, Floats, Mask
+from noisecurve._native import core
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.robust import middle
 
@@ -100,11 +100,11 @@ def _surroundings(blocks: Blocks, values: Array, threads: int) -> Array:
     grid = np.where(blocks.usable, np.minimum(values, 1e30), np.nan).reshape(blocks.matches.shape)
     distance = blocks.matches.search.clearance
     if distance <= _FURTHEST_SURROUND:
-        around = _core.surround_mean(grid, distance, threads).ravel()
+        around = core.surround_mean(grid, distance, threads).ravel()
     else:
         # A very dense grid is thinned, and its blocks share the result.
         step = math.ceil(distance / (_FURTHEST_SURROUND - 1))
-        thinned = _core.surround_mean(grid[::step, ::step], math.ceil(distance / step) + 1, threads)
+        thinned = core.surround_mean(grid[::step, ::step], math.ceil(distance / step) + 1, threads)
         around = thinned[np.ix_(*(np.arange(side) // step for side in grid.shape))].ravel()
     return np.where(np.isnan(around), values, around)
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
-from noisecurve._types import Floats
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Floats
+from noisecurve._native import core
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, Spectrum
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.group_pair import GroupPair
@@ -61,7 +61,7 @@ def channel_correlation(
     sums = frequency_order(first.transform.size)
     rows = []
     for blocks, _ in measured.values():
-        coefficients = _core.difference_dct(blocks.pairs.take(chosen), blocks.transform, threads)
+        coefficients = core.difference_dct(blocks.pairs.take(chosen), blocks.transform, threads)
         coefficients[:, 0, 0] -= coefficients[:, 0, 0].mean()
         rows.append(coefficients[:, sums > threshold].ravel())
     return np.asarray(np.corrcoef(rows))
@@ -74,7 +74,7 @@ def _spectrum(
     the picture leaks in at each scale than at the last."""
     bounds = np.append(0, np.cumsum(selection.kept.sum(axis=1)))
     pairs = blocks.pairs.take(selection.members[selection.kept])
-    energies = _core.difference_spectra(pairs, blocks.transform, bounds, threads)
+    energies = core.difference_spectra(pairs, blocks.transform, bounds, threads)
     common = _SIZE * selection.mean(blocks.change)
     energies[:, 0, 0] = np.maximum(energies[:, 0, 0] - common**2, 0)
     intensity, total = selection.mean(blocks.intensity), np.ones(len(energies))

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._block_pairs import BlockPairs
-from noisecurve._types import Array
+from noisecurve._common.types import Array
+from noisecurve._native import core
+from noisecurve._native.block_pairs import BlockPairs
 from noisecurve.video.blocks import Blocks, Figure, bands
 
 
@@ -43,7 +43,7 @@ def refined(
     offsets[chosen] = _best_offsets(candidates, factor, blocks.matches.search.size, ring, threads)
     pairs = blocks.pairs._replace(moving=phases(blocks.pairs.moving, factor), offsets=offsets)
     weights = bands(blocks.transform.size, blocks.threshold)
-    figures = _core.difference_bands(pairs.take(chosen), blocks.transform, weights, threads)
+    figures = core.difference_bands(pairs.take(chosen), blocks.transform, weights, threads)
     # A block that moved onto a gap stays where it was.
     whole = np.isfinite(figures[Figure.BANDS])
     offsets[chosen[~whole]] = blocks.pairs.offsets[chosen[~whole]]
@@ -59,7 +59,7 @@ def _best_offsets(pairs: BlockPairs, factor: int, size: int, ring: int, threads:
         step = phase * len(pairs.reference) + down // factor, across // factor
         offsets = pairs.offsets + np.array(step, np.int32)
         moved = pairs._replace(offsets=offsets)
-        _, (costs, _) = _core.ring_search(moved, size, ring, 0, True, threads)
+        _, (costs, _) = core.ring_search(moved, size, ring, 0, True, threads)
         better = costs < least
         best[better], least[better] = offsets[better], costs[better]
     return best

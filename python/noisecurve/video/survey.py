@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from noisecurve._types import Floats
-from noisecurve.estimators.screening import ScreenedPlane
-from noisecurve.io.video_frame import Coding
+from noisecurve._common.types import Floats
+from noisecurve.io.video.frame import Coding
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.video.bars import NO_BARS, Bars
 from noisecurve.video.frames import PreparedFrame
 from noisecurve.video.options import Options

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve import _checks
+from noisecurve._common import checks
 from noisecurve.estimators.auto import doubts, whiteness
 from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
 from noisecurve.estimators.auto.survey import Survey, survey
 from noisecurve.estimators.auto.white import measure_white, white_correlation
 from noisecurve.estimators.doubts import texture_everywhere
 from noisecurve.estimators.measurement import Measurement
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 
 # More bands than this are measured apart: their covariance would need more blocks than there are.
@@ -26,7 +26,7 @@ _FEWEST_PIXELS_FOR_FLOOR = 32 * 32
 
 def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
     """`noise` is "white" or "correlated" where that is known, and "auto" to find out."""
-    _checks.choice("noise", noise, ("auto", "white", "correlated"))
+    checks.choice("noise", noise, ("auto", "white", "correlated"))
     surveys = [survey(plane, threads) for plane in planes]
     evidence = [whiteness.evidence(first, threads) for first in surveys]
     seen = whiteness.typical(evidence)

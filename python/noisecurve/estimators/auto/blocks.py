@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
-from noisecurve._plane import Plane
-from noisecurve._types import Array, Floats
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 
 SIZE = 8
 # i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
@@ -69,11 +69,11 @@ class Blocks:
 
     def low_around(self, threads: int) -> NDArray[np.float32]:
         """The low band of the eight adjacent blocks, which share no pixel with the one between."""
-        return _core.surround_mean(self.bands[LOW], SIZE // self.stride, threads)
+        return core.surround_mean(self.bands[LOW], SIZE // self.stride, threads)
 
     def white_score(self, threads: int) -> NDArray[np.float32]:
         """A blend of a block's own low band and the other bands of the blocks around it."""
-        return _core.white_score(self.bands, SIZE // self.stride, _OWN_WEIGHT, threads)
+        return core.white_score(self.bands, SIZE // self.stride, _OWN_WEIGHT, threads)
 
     def sample(self, band: int) -> NDArray[np.float32]:
         """Some known values of one map, in order."""
@@ -87,7 +87,7 @@ class Blocks:
 
     def coefficients(self, places: Array) -> NDArray[np.float32]:
         """The DCT of the blocks at these flat indices, each a little moved, as rows of 64."""
-        return _core.place_dcts(self.plane, self.stride, places)
+        return core.place_dcts(self.plane, self.stride, places)
 
     def quiet_means(
         self,
@@ -106,7 +106,7 @@ class Blocks:
         Empty groups are left out. There are so few groups that floats are faster than arrays.
         """
         count = least_count * self.overlap
-        sums = _core.quiet_means(self.bands, score, edges, reference, tiles, choices, settle, count)
+        sums = core.quiet_means(self.bands, score, edges, reference, tiles, choices, settle, count)
         return [[QuietMeans._make(row) for row in rows if row[0]] for rows in sums.tolist()]
 
 
@@ -114,7 +114,7 @@ def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Block
     """`sparse` is for work that pools all intensities, and so needs fewer blocks."""
     pixels = plane.values.size * (16 if sparse else 1)
     stride = next(stride for most, stride in _STRIDES if pixels <= most)
-    return Blocks(plane, _core.block_bands(plane, stride, threads), stride)
+    return Blocks(plane, core.block_bands(plane, stride, threads), stride)
 
 
 def bin_edges(ordered: Array, bins: float, sigma: float) -> list[float]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common.types import Array, Floats, Mask
+from noisecurve._native import core
 from noisecurve.errors import no_noise
 from noisecurve.estimators.auto.blocks import LOW, MEAN, ORDER, SIZE, bin_edges
 from noisecurve.estimators.auto.octaves import LowBand, Shape, measure_shape
@@ -50,8 +50,8 @@ def measure_correlated(surveys: Sequence[Survey], threads: int) -> CorrelatedNoi
     blocks = [first.blocks for first in surveys]
     units = [_typical_low(first) for first in surveys]
     edges = [_edges(first, unit) for first, unit in zip(surveys, units, strict=True)]
-    _, score = _core.joint_score(blocks, [LowBand([0], [unit]) for unit in units], threads)
-    tables = _core.bin_spectra(blocks, score, edges, threads)
+    _, score = core.joint_score(blocks, [LowBand([0], [unit]) for unit in units], threads)
+    tables = core.bin_spectra(blocks, score, edges, threads)
     bins = [_bins(*channel) for channel in zip(surveys, tables, edges, strict=True)]
     low_bands = [one.low_band() for one in bins]
     shape = measure_shape(blocks, low_bands, threads)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve._statistics import weighted_mean
-from noisecurve._types import Floats
+from noisecurve._common.statistics import weighted_mean
+from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning, about_channels
 from noisecurve.estimators.auto.blocks import Blocks, Choice
 from noisecurve.estimators.auto.reading import QUIET, leak_of, read

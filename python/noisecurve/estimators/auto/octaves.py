@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._plane import Plane
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.auto.blocks import SIZE, Blocks, measure_blocks
 
@@ -114,7 +114,7 @@ def measure_shape(blocks: Sequence[Blocks], low_bands: Sequence[LowBand], thread
 
 def _halved(blocks: Sequence[Blocks], threads: int) -> list[Blocks]:
     """Sparsely, and on one grid though a mosaic's planes may differ by a pixel."""
-    halves = [_core.halve(one.plane, threads) for one in blocks]
+    halves = [core.halve(one.plane, threads) for one in blocks]
     height, width = np.min([half.shape for half in halves], axis=0)
     return [measure_blocks(Plane(half[:height, :width]), threads, sparse=True) for half in halves]
 
@@ -122,9 +122,9 @@ def _halved(blocks: Sequence[Blocks], threads: int) -> list[Blocks]:
 def _measure_scale(
     blocks: Sequence[Blocks], low_bands: Sequence[LowBand], finer: Sequence[_Scale], threads: int
 ) -> _Scale | None:
-    own, score = _core.joint_score(blocks, low_bands, threads)
+    own, score = core.joint_score(blocks, low_bands, threads)
     least, was_even = _LEAST_PLACES / 4 ** len(finer) + 6, all(scale.even for scale in finer)
-    pooled = _core.pooled_spectrum(blocks, low_bands, own, score, least, was_even, threads)
+    pooled = core.pooled_spectrum(blocks, low_bands, own, score, least, was_even, threads)
     if pooled is None:
         return None
     products, even = pooled

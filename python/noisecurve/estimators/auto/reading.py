@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from noisecurve._statistics import median
+from noisecurve._common.statistics import median
 from noisecurve.estimators.auto.blocks import Choice, QuietMeans
 
 # The score of pure noise has a relative deviation of 0.087, so this passes all but 0.3% of it.

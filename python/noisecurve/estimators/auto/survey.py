@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from noisecurve.errors import no_noise
 from noisecurve.estimators.auto.blocks import HIGH, MEAN, Blocks, Choice, bin_edges, measure_blocks
 from noisecurve.estimators.auto.reading import BUSIER, QUIET, Reading, leak_of, read
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 
 _PIXELS_PER_ROOT_BIN = 40
 _CHOICE = Choice(QUIET, 0.04)

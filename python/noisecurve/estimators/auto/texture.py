@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._types import Floats, Mask
+from noisecurve._common.types import Floats, Mask
 from noisecurve.estimators.auto.blocks import ORDER
 
 LEVEL_BAND = (ORDER >= 3) & (ORDER <= 6)

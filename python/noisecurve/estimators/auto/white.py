@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._statistics import weighted_mean
-from noisecurve._types import Floats
+from noisecurve._common.statistics import weighted_mean
+from noisecurve._common.types import Floats
 from noisecurve.errors import no_noise
 from noisecurve.estimators.auto.blocks import MEAN, ORDER, Choice, QuietMeans
 from noisecurve.estimators.auto.reading import BUSIER, QUIET, Leak, Reading, leak_of, read
 from noisecurve.estimators.auto.survey import Survey
-from noisecurve.estimators.envelope import CONSTANT, Envelope, Readings, lower_envelope
-from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
+from noisecurve.measuring.envelope import CONSTANT, Envelope, Readings, lower_envelope
+from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # Relative errors that no amount of data removes: real curves are not exactly lines.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._statistics import median
+from noisecurve._common.statistics import median
 from noisecurve.estimators.auto.blocks import LOW, ORDER, Choice, QuietMeans
 from noisecurve.estimators.auto.survey import Survey
 

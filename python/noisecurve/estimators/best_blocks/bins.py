@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from noisecurve import _checks, _core
-from noisecurve._plane import Plane
-from noisecurve._types import Array, Floats
+from noisecurve._common import checks
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.errors import InsufficientDataError
-from noisecurve.estimators.screening import CLIP_MARGIN, ScreenedPlane
+from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane
 
 # A bin keeps at least this many blocks, and is dropped if they are over a tenth of all it has.
 FEWEST_KEPT = 32
@@ -53,7 +54,7 @@ class KeptBlocks:
     def mad(self, threads: int) -> Floats:
         """(bins, size, size): the median absolute deviation of each frequency."""
         table = self.coefficients.reshape(self.bins.size, -1)
-        deviations = _core.binned_mad(table, self.bins, self.count.size, threads)[1]
+        deviations = core.binned_mad(table, self.bins, self.count.size, threads)[1]
         return deviations.reshape(-1, *self.coefficients.shape[1:])
 
     @cached_property
@@ -64,8 +65,8 @@ class KeptBlocks:
 
 
 def checked_binning(bin_size: int, quantile: float) -> tuple[int, float]:
-    bin_size = _checks.integer("bin_size", bin_size, 2 * SMALLEST_BIN)
-    return bin_size, max(_checks.number("quantile", quantile, 0.001, 1), FEWEST_KEPT / bin_size)
+    bin_size = checks.integer("bin_size", bin_size, 2 * SMALLEST_BIN)
+    return bin_size, max(checks.number("quantile", quantile, 0.001, 1), FEWEST_KEPT / bin_size)
 
 
 def keep_blocks(
@@ -113,10 +114,10 @@ def chosen_blocks(
     height, width = plane.shape
     rows, cols = np.divmod(blocks, width - size + 1)
     corners = np.column_stack([rows, cols])
-    coefficients = _core.block_dct_at(plane, size, corners, threads)
+    coefficients = core.block_dct_at(plane, size, corners, threads)
     cells = np.sort((bins * height + rows // size) * width + cols // size)
     places = np.bincount(bins[np.append(True, cells[1:] != cells[:-1])])
-    levels = _core.binned_mad(coefficients[:, 0, :1], bins, places.size, threads)[0][:, 0] / size
+    levels = core.binned_mad(coefficients[:, 0, :1], bins, places.size, threads)[0][:, 0] / size
     return KeptBlocks(
         coefficients, corners, scores, bins, count[enough], total[enough], places, levels
     )
@@ -135,7 +136,7 @@ def _sampled_means(
     # An odd stride does not fall in step with JPEG blocks.
     stride = max(math.isqrt(int(blocks / wanted)) - 1, 0) | 1
     while True:
-        grid = _core.block_means(plane, size, stride, threads)
+        grid = core.block_means(plane, size, stride, threads)
         means = np.sort(grid[np.isfinite(grid)])
         if stride == 1 or means.size >= _FEWEST_SAMPLES // 2:
             return means, blocks / grid.size

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._types import Floats, Mask
+from noisecurve._common.types import Floats, Mask
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.best_blocks.bins import KeptBlocks
 from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
-from noisecurve.estimators.envelope import Readings, lower_envelope
 from noisecurve.estimators.measurement import Measurement, flag_clipped
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.envelope import Readings, lower_envelope
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.model.fitting import fit_curve

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisecurve import _checks
-from noisecurve._dct import frequency_order
-from noisecurve._types import Floats
+from noisecurve._common import checks
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Floats
 from noisecurve.errors import InputError, NoiseWarning, about_channels
 from noisecurve.estimators.best_blocks.bins import KeptBlocks, checked_binning, keep_blocks
 from noisecurve.estimators.best_blocks.curves import (
@@ -21,8 +21,8 @@ from noisecurve.estimators.best_blocks.curves import (
 )
 from noisecurve.estimators.best_blocks.pmse_bias import Search, bias_of
 from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement
-from noisecurve.estimators.screening import ScreenedPlane
 from noisecurve.kernels._pmse import checked_radii
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 
 _LARGEST_BLOCK = 16
@@ -54,10 +54,10 @@ def measure(
     quantile : the share of a bin's blocks that is measured.
     correction : "calibrated" for one that holds in any units, or "paper" for the paper's Eq. 2.
     """
-    size = _checks.integer("size", size, 2, _LARGEST_BLOCK)
+    size = checks.integer("size", size, 2, _LARGEST_BLOCK)
     radii = (max(size, 4), max(size + 6, 14)) if radii is None else checked_radii(radii)
     bin_size, quantile = checked_binning(bin_size, quantile)
-    as_paper = _checks.choice("correction", correction, ("calibrated", "paper")) == "paper"
+    as_paper = checks.choice("correction", correction, ("calibrated", "paper")) == "paper"
     if as_paper and size != _PAPER_SIZE:
         raise InputError(f'correction="paper" holds only for size={_PAPER_SIZE}')
     search = Search(size, *radii, quantile)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import frequency_order
-from noisecurve._plane import Plane
-from noisecurve._types import Floats
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Floats
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
 from noisecurve.estimators.best_blocks.bins import (
     FEWEST_KEPT,
     Chooser,
@@ -37,7 +37,7 @@ class Search(NamedTuple):
 
     def chooser(self, plane: Plane, threads: int) -> Chooser:
         size, inner, outer, quantile = self
-        return lambda edges: _core.best_matched_blocks(
+        return lambda edges: core.best_matched_blocks(
             plane, size, inner, outer, edges, quantile, FEWEST_KEPT, threads
         )
 
@@ -45,7 +45,7 @@ class Search(NamedTuple):
         """The median in each bin, from an even sample of its blocks."""
         steps = np.arange(_MISMATCHES_PER_BIN) * kept.count[:, None] // _MISMATCHES_PER_BIN
         sample = ((np.cumsum(kept.count) - kept.count)[:, None] + steps).ravel()
-        each = _core.pmse_mismatch(
+        each = core.pmse_mismatch(
             plane,
             self.size,
             self.inner,
@@ -54,7 +54,7 @@ class Search(NamedTuple):
             kept.scores[sample],
             threads,
         )
-        medians = _core.binned_mad(each[:, None], kept.bins[sample], kept.count.size, threads)[0]
+        medians = core.binned_mad(each[:, None], kept.bins[sample], kept.count.size, threads)[0]
         return np.nan_to_num(medians[:, 0])
 
 

@@ -7,9 +7,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from noisecurve import _checks, _core
-from noisecurve._dct import frequency_order
-from noisecurve._types import Floats
+from noisecurve._common import checks
+from noisecurve._common.dct import frequency_order
+from noisecurve._common.types import Floats
+from noisecurve._native import core
 from noisecurve.estimators.best_blocks.bins import (
     FEWEST_KEPT,
     KeptBlocks,
@@ -23,7 +24,7 @@ from noisecurve.estimators.best_blocks.curves import (
     measurement,
 )
 from noisecurve.estimators.measurement import Measurement
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
 
 _LARGEST_BLOCK = 16
@@ -48,7 +49,7 @@ def measure(
     bin_size : blocks in each intensity bin.
     quantile : the share of a bin's blocks that is measured.
     """
-    size = _checks.integer("size", size, 4, _LARGEST_BLOCK)
+    size = checks.integer("size", size, 4, _LARGEST_BLOCK)
     bin_size, quantile = checked_binning(bin_size, quantile)
     results = [_measure_plane(plane, size, bin_size, quantile, threads) for plane in planes]
     return measurement(results, "reads only the highest frequencies, so it may be far too low")
@@ -67,7 +68,7 @@ def _measure_plane(
         plane,
         size,
         bin_size,
-        lambda edges: _core.smoothest_blocks(plane, size, edges, quantile, FEWEST_KEPT, threads),
+        lambda edges: core.smoothest_blocks(plane, size, edges, quantile, FEWEST_KEPT, threads),
         variances,
         threads,
     )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 from noisecurve.estimators.informative.windows import HIGHEST, Windows
-from noisecurve.estimators.textured_bins import Bins
+from noisecurve.measuring.textured_bins import Bins
 
 # The relative variance of a window's mean square over its highest coefficients, for normal noise.
 HIGH_BAND_VARIANCE = 2 / HIGHEST.sum()

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve import _core
-from noisecurve._dct import dct_basis
-from noisecurve._types import Array, Floats
+from noisecurve._common.dct import dct_basis
+from noisecurve._common.types import Array, Floats
+from noisecurve._native import core
 
 WINDOW = 9
 SAMPLE = WINDOW**2 - 1
@@ -83,9 +83,7 @@ def amplitude(fits: Fits, noise: Floats) -> Floats:
 def fit(samples: Array, windows: Array, noise: Floats, threads: int) -> Fits:
     """Fits the amplitude and exponent of `samples[windows]`, given each one's noise variance."""
     bases = _bases()
-    return Fits(
-        *_core.fit_fbm(samples, windows, noise, bases.rotations, bases.eigenvalues, threads)
-    )
+    return Fits(*core.fit_fbm(samples, windows, noise, bases.rotations, bases.eigenvalues, threads))
 
 
 def fit_amplitude(
@@ -96,7 +94,7 @@ def fit_amplitude(
     fits = np.empty((4, windows.size), np.float32)
     for step in range(EXPONENTS):
         having, basis = np.flatnonzero(position == step), slice(step, step + 1)
-        fits[:, having] = _core.fit_fbm(
+        fits[:, having] = core.fit_fbm(
             samples,
             windows[having],
             noise[having],
@@ -141,7 +139,7 @@ def _bases() -> _Bases:
         rotations.append(np.concatenate([vectors[group, group].T.ravel() for group in _GROUPS]))
         spectra.append(values / unit)
         units.append(unit)
-        tables.append(_bounds_of(_core.fbm_information(values / unit, derivative / unit, ratios)))
+        tables.append(_bounds_of(core.fbm_information(values / unit, derivative / unit, ratios)))
     return _Bases(
         np.array(rotations, np.float32),
         np.array(spectra, np.float32),

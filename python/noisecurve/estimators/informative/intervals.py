@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecurve._types import Array, Floats
+from noisecurve._common.types import Array, Floats
 
 _MOST_CELLS = 48
 _SAMPLE_SIZE = 4096

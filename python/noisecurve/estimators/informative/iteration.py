@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common.types import Array, Floats, Mask
 from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.averages import (
     HIGH_BAND_VARIANCE,
@@ -24,8 +24,8 @@ from noisecurve.estimators.informative.windows import (
     classify,
     cut_windows,
 )
-from noisecurve.estimators.screening import ScreenedPlane
-from noisecurve.estimators.textured_bins import Bins, covers_little
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.textured_bins import Bins, covers_little
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
 # The bound on sigma from a window that is known to hold pure noise.

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecurve import _checks
-from noisecurve._types import ChannelKey, Floats, Mask, PathLike
+from noisecurve._common import checks
+from noisecurve._common.types import ChannelKey, Floats, Mask, PathLike
 from noisecurve.errors import emit
 from noisecurve.estimators.estimate import measure_image
 from noisecurve.estimators.informative import fbm
@@ -66,7 +66,7 @@ class InformativeMap:
 
     def channel(self, channel: ChannelKey = None) -> ChannelMap:
         """By name or index, which may be left out when there is one."""
-        return self._maps[_checks.channel_index(self.channels, channel)]
+        return self._maps[checks.channel_index(self.channels, channel)]
 
     def plot(
         self, path: PathLike | None = None, *, channel: ChannelKey = None, title: str | None = None
@@ -114,8 +114,8 @@ def informative_map(
     The arguments are those of `estimate`, for one image and the method "ni-dct" or "ni-fbm". The
     result's `model` is what `estimate` gives.
     """
-    _checks.choice("method", method, MAP_METHODS)
-    threads = _checks.thread_count(threads)
+    checks.choice("method", method, MAP_METHODS)
+    threads = checks.thread_count(threads)
     image = one_image(
         source,
         channel_axis=channel_axis,

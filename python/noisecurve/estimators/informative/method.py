@@ -10,7 +10,7 @@ from noisecurve.estimators.informative import fbm, whiteness
 from noisecurve.estimators.informative.iteration import Estimator, Solution, solve
 from noisecurve.estimators.informative.windows import HIGHEST, Thresholds
 from noisecurve.estimators.measurement import Measurement
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
 
 _MOST_SPECTRUM_WINDOWS = 4096

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.estimators.informative.averages import HIGH_BAND_VARIANCE
 from noisecurve.estimators.informative.method import measuring_by
 from noisecurve.estimators.informative.windows import Classes, Windows

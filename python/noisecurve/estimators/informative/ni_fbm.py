@@ -1,6 +1,6 @@
 """NI + fBm: the variance that makes the noise-informative windows likeliest, texture included."""
 
-from noisecurve._types import Floats
+from noisecurve._common.types import Floats
 from noisecurve.estimators.informative.method import measuring_by
 from noisecurve.estimators.informative.windows import Classes, Windows
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisecurve import _core
+from noisecurve._native import core
 from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.windows import GRADIENTS, HIGHEST, Windows
 
@@ -29,7 +29,7 @@ _ALIKE = 1.3
 def is_white(windows: Windows, threads: int) -> bool:
     """Texture colours the spectrum too, but seldom at all intensities: the whiter half decide."""
     energy = windows.low.astype(np.float32)
-    around = _core.surround_mean(windows.on_grid(energy, np.nan), 1, threads).ravel()[windows.place]
+    around = core.surround_mean(windows.on_grid(energy, np.nan), 1, threads).ravel()[windows.place]
     score = np.where(np.isnan(around), energy, around)
     noisy = np.flatnonzero(windows.high > 0)
     groups = min(max(noisy.size // _GROUP_SIZE, 1), _MOST_GROUPS)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve import _checks, _core
-from noisecurve._types import Array, Floats, Mask
+from noisecurve._common import checks
+from noisecurve._common.types import Array, Floats, Mask
+from noisecurve._native import core
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.informative import fbm
-from noisecurve.estimators.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane
 
 # The 16 coefficients with both frequencies in the upper half, and those that a tilted plane has.
 HIGHEST = fbm.FREQUENCIES.min(axis=1) > fbm.WINDOW // 2
@@ -34,9 +35,9 @@ class Thresholds:
     interval_bound: float
 
     def __post_init__(self) -> None:
-        _checks.number("noise_bound", self.noise_bound, 0.085, 10)
-        _checks.number("hurst_bound", self.hurst_bound, 0, 1, above=True)
-        _checks.number("interval_bound", self.interval_bound, 0, 1, above=True)
+        checks.number("noise_bound", self.noise_bound, 0.085, 10)
+        checks.number("hurst_bound", self.hurst_bound, 0, 1, above=True)
+        checks.number("interval_bound", self.interval_bound, 0, 1, above=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Classes:
 
 
 def cut_windows(plane: ScreenedPlane, threads: int) -> Windows:
-    means, samples, energies = _core.window_samples(plane, _band_weights(), threads)
+    means, samples, energies = core.window_samples(plane, _band_weights(), threads)
     place = np.flatnonzero(np.isfinite(energies[2]))
     if not place.size:
         raise InsufficientDataError(

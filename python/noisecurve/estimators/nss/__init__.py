@@ -10,16 +10,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve import _checks, _core
-from noisecurve._types import Floats
+from noisecurve._common import checks
+from noisecurve._common.types import Floats
+from noisecurve._native import core
 from noisecurve.errors import InputError, InsufficientDataError, about_channels
 from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
 from noisecurve.estimators.informative import whiteness
 from noisecurve.estimators.informative.windows import cut_windows
 from noisecurve.estimators.measurement import Measurement
 from noisecurve.estimators.nss import fits
-from noisecurve.estimators.screening import ScreenedPlane
-from noisecurve.estimators.textured_bins import Bins, covers_little
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.textured_bins import Bins, covers_little
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
@@ -44,9 +45,9 @@ def measure(
     form: str = "field",
     bins: int | None = None,
 ) -> Measurement:
-    _checks.choice("form", form, ("field", "authors"))
+    checks.choice("form", form, ("field", "authors"))
     if bins is not None:
-        bins = _checks.integer("bins", bins, 1, _MOST_BINS)
+        bins = checks.integer("bins", bins, 1, _MOST_BINS)
         if form == "authors" and bins > 1:
             raise InputError("the authors' form rests on the image's borders, so it has one bin")
     noise, textured, contradicted, details = [], [], [], {}
@@ -81,7 +82,7 @@ def measure(
 
 def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[Curve, bool]:
     """Also says whether texture leaves it in doubt."""
-    count, intensity, moments = _core.band_moments(plane, _edges(plane, bins), False, threads)
+    count, intensity, moments = core.band_moments(plane, _edges(plane, bins), False, threads)
     # A value out of all proportion overflows the sums of its bin.
     filled = (count >= _LEAST_SITES) & ((moments[1] > 0) & (moments[1] < np.inf)).all(axis=1)
     if not filled.any():
@@ -114,7 +115,7 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
 
 def _authors_curve(plane: ScreenedPlane, threads: int) -> tuple[Curve, Floats]:
     """Also returns the variance of each band's normalised response."""
-    count, intensity, moments = _core.band_moments(plane, np.empty(0), True, threads)
+    count, intensity, moments = core.band_moments(plane, np.empty(0), True, threads)
     field, _, response, normalised = moments[:, 0, 1:] / count
     variance = np.array([fits.authors_form(response, field)])
     doubt = _SCENE_ERROR * abs(fits.highest_bands(response) / variance - 1)

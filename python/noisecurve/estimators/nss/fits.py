@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noisecurve._dct import dct_basis, frequency_order
-from noisecurve._types import Floats
+from noisecurve._common.dct import dct_basis, frequency_order
+from noisecurve._common.types import Floats
 
 # The authors' lower bound on the variance of the normalised signal.
 LEAST_NORMALISED_VARIANCE = 1.05

@@ -1,0 +1,192 @@
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisecurve._native.block_pairs import BlockPairs, Transform
+from noisecurve._native.plane import Plane
+
+# Planes and threads
+_Knots: TypeAlias = Sequence[tuple[Sequence[float], Sequence[float]]]
+
+class _Blocks(Protocol):
+    @property
+    def plane(self) -> Plane: ...
+    @property
+    def bands(self) -> NDArray[np.float32]: ...
+    @property
+    def stride(self) -> int: ...
+    @property
+    def overlap(self) -> float: ...
+
+def default_threads() -> int: ...
+def read_tile(plane: Plane, row: int, col: int, height: int, width: int) -> NDArray[np.float32]: ...
+
+# Screening and the default estimator
+def screen(
+    plane: Plane, square: int, run: int, step: float, defect: float, threads: int
+) -> tuple[NDArray[np.bool_], int, int, int]: ...
+def lattice_step(ordered: NDArray[np.float32]) -> float: ...
+def pile_levels(ordered: NDArray[np.float32]) -> tuple[float, float]: ...
+def recurrence(rows: NDArray[np.generic], lag: int) -> float: ...
+def sparse_bands(plane: Plane, row_step: int, col_step: int) -> NDArray[np.float32]: ...
+def block_bands(plane: Plane, stride: int, threads: int) -> NDArray[np.float32]: ...
+def surround_mean(map: NDArray[np.float32], distance: int, threads: int) -> NDArray[np.float32]: ...
+def white_score(
+    bands: NDArray[np.float32], distance: int, own_weight: float, threads: int
+) -> NDArray[np.float32]: ...
+def halve(plane: Plane, threads: int) -> NDArray[np.float32]: ...
+def quiet_means(
+    bands: NDArray[np.float32],
+    score: NDArray[np.float32],
+    edges: Sequence[float],
+    reference: Sequence[float],
+    tiles: int,
+    choices: Sequence[tuple[float, float]],
+    settle: bool,
+    least_count: float,
+) -> NDArray[np.float64]: ...
+def place_dcts(plane: Plane, stride: int, places: NDArray[np.integer]) -> NDArray[np.float32]: ...
+def joint_score(
+    blocks: Sequence[_Blocks], low_bands: _Knots, threads: int
+) -> NDArray[np.float32]: ...
+def bin_spectra(
+    blocks: Sequence[_Blocks],
+    score: NDArray[np.float32],
+    edges: Sequence[Sequence[float]],
+    threads: int,
+) -> list[NDArray[np.float64]]: ...
+def pooled_spectrum(
+    blocks: Sequence[_Blocks],
+    low_bands: _Knots,
+    own: NDArray[np.float32],
+    score: NDArray[np.float32],
+    independent: float,
+    may_be_even: bool,
+    threads: int,
+) -> tuple[NDArray[np.float64], bool] | None: ...
+
+# Block DCT, PMSE and MAD
+def block_dct(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...
+def block_dct_at(
+    plane: Plane, size: int, positions: NDArray[np.integer], threads: int
+) -> NDArray[np.float32]: ...
+def binned_mad(
+    values: NDArray[np.floating], bins: NDArray[np.integer], bin_count: int, threads: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+def nearest_pmse(
+    plane: Plane, size: int, inner: int, outer: int, threads: int
+) -> NDArray[np.float32]: ...
+def pmse_mismatch(
+    plane: Plane,
+    size: int,
+    inner: int,
+    outer: int,
+    positions: NDArray[np.integer],
+    distances: NDArray[np.float32],
+    threads: int,
+) -> NDArray[np.float32]: ...
+def block_means(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...
+def best_matched_blocks(
+    plane: Plane,
+    size: int,
+    inner: int,
+    outer: int,
+    edges: list[float],
+    share: float,
+    least: int,
+    threads: int,
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
+def smoothest_blocks(
+    plane: Plane, size: int, edges: list[float], share: float, least: int, threads: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]: ...
+
+# Calibration
+def take_residual(
+    frame: Plane, scene: NDArray[np.float32], offset: float, gain: float, count: int, threads: int
+) -> NDArray[np.float32]: ...
+def label_bins(values: NDArray[np.float32], edges: NDArray[np.float32]) -> NDArray[np.int32]: ...
+def survey_residual(
+    residual: Plane, scene: Plane, size: int, stride: int, threads: int
+) -> NDArray[np.float32]: ...
+def binned_power(
+    plane: Plane, size: int, stride: int, bins: NDArray[np.int32], bin_count: int, threads: int
+) -> NDArray[np.float64]: ...
+
+# Video
+def pre_blur(planes: list[Plane], threads: int) -> NDArray[np.float32]: ...
+def ring_match(
+    reference: Plane, moving: Plane, size: int, ring: int, search: int, stride: int, threads: int
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]: ...
+def ring_search(
+    pairs: BlockPairs, size: int, ring: int, reach: int, absolute: bool, threads: int
+) -> tuple[NDArray[np.int32], NDArray[np.float32]]: ...
+def difference_dct(
+    pairs: BlockPairs, transform: Transform, threads: int
+) -> NDArray[np.float32]: ...
+def difference_bands(
+    pairs: BlockPairs, transform: Transform, weights: NDArray[np.float32], threads: int
+) -> NDArray[np.float32]: ...
+def difference_spectra(
+    pairs: BlockPairs, transform: Transform, bounds: NDArray[np.int64], threads: int
+) -> NDArray[np.float64]: ...
+
+# Informative maps and scene statistics
+def window_samples(
+    plane: Plane, weights: NDArray[np.float64], threads: int
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]: ...
+def fit_fbm(
+    samples: NDArray[np.float32],
+    windows: NDArray[np.intp],
+    noise: NDArray[np.float32] | NDArray[np.float64],
+    rotations: NDArray[np.float32],
+    eigenvalues: NDArray[np.float32],
+    threads: int,
+) -> NDArray[np.float32]: ...
+def fbm_information(
+    eigenvalues: NDArray[np.float64], derivative: NDArray[np.float64], ratios: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
+def band_moments(
+    plane: Plane, edges: NDArray[np.float64], padded: bool, threads: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+
+# Denoising
+def read_mixed(
+    planes: Sequence[Plane], mixing: NDArray[np.float64], threads: int
+) -> NDArray[np.float32]: ...
+def write_unmixed(
+    planes: Sequence[Plane],
+    mixing: NDArray[np.float64],
+    result: NDArray[np.float32],
+    targets: Sequence[NDArray[np.generic]],
+    threads: int,
+) -> None: ...
+def reduce_level(level: NDArray[np.float32], threads: int) -> NDArray[np.float32]: ...
+def add_expanded(
+    correction: NDArray[np.float32], level: NDArray[np.float32], threads: int
+) -> None: ...
+def bilateral(
+    level: NDArray[np.float32],
+    precision: NDArray[np.float64],
+    radius: int,
+    width: float,
+    guidance: float,
+    progress: Callable[[float], object],
+    threads: int,
+) -> None: ...
+def nlbayes_step(
+    level: NDArray[np.float32],
+    pilot: NDArray[np.float32] | None,
+    sigma: NDArray[np.float64],
+    position: NDArray[np.float64],
+    axes: Sequence[int],
+    shapes: NDArray[np.float64],
+    luminance: NDArray[np.float64],
+    patch: int,
+    group: int,
+    radius: int,
+    stride: int,
+    progress: Callable[[float], object],
+    threads: int,
+) -> NDArray[np.float32]: ...

@@ -1,0 +1,47 @@
+"""Chooses the build of the kernels that suits this processor."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from noisecurve._native._cpu import level_count
+
+LEVELS = ("baseline", "avx2", "avx512")
+# Enough to bridge one parallel loop and the next within a kernel.
+_SPINS = "3000"
+
+
+def available_levels() -> list[str]:
+    """The instruction sets that are both built and runnable here, slowest first."""
+    return [name for name in LEVELS[:level_count] if find_spec(f"noisecurve._native._core_{name}")]
+
+
+def load(name: str) -> ModuleType:
+    if name not in available_levels():
+        raise ImportError(
+            f"NOISECURVE_SIMD={name} is not available here; choose from "
+            + ", ".join(available_levels())
+        )
+    with _brief_spinning():
+        return import_module(f"noisecurve._native._core_{name}")
+
+
+@contextmanager
+def _brief_spinning() -> Iterator[None]:
+    """GCC's OpenMP reads this as it loads. By default its threads spin for milliseconds as they
+    wait, which makes a call many times slower when other processes want the cores."""
+    ours = os.environ.keys().isdisjoint(("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"))
+    if ours:
+        os.environ["GOMP_SPINCOUNT"] = _SPINS
+    try:
+        yield
+    finally:
+        if ours:
+            os.environ.pop("GOMP_SPINCOUNT", None)
+
+
+level = os.environ.get("NOISECURVE_SIMD", "").strip().lower() or available_levels()[-1]
+extension = load(level)

@@ -1,0 +1,1 @@
+"""Developed pictures: PNG, JPEG, PNM and what Pillow opens."""

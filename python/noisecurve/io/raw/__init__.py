@@ -1,0 +1,1 @@
+"""Sensor data: camera raws, DNG and headerless dumps."""

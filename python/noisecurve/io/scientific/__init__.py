@@ -1,0 +1,1 @@
+"""Scientific files: TIFF stacks, FITS and NumPy arrays."""

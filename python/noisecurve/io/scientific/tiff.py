@@ -1,0 +1,157 @@
+"""TIFF, through tifffile: single images, stacks, and OME and ImageJ hyperstacks."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from noisecurve._common.types import Array
+from noisecurve.errors import InputError
+from noisecurve.image import Image, override
+from noisecurve.io import exif, tiff_tags
+from noisecurve.io.pictures.picture import CMYK, picture, without_false_colour
+from noisecurve.io.request import Pages, Request
+from noisecurve.io.scientific.npy import MOST_BANDS
+
+_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+_OPACITIES = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+
+
+@contextmanager
+def pages(request: Request) -> Iterator[Pages]:
+    # The other files of an OME set are listed and read in their own right.
+    with tifffile.TiffFile(request.path, _multifile=False) as file:
+        if not file.pages:
+            raise InputError("the file is truncated: the TIFF ends before its first directory")
+        if any(code in file.pages.first.tags for code in (exif.MAKE, tiff_tags.DNG_VERSION)):
+            from noisecurve.io.raw import raw_tiff
+
+            if raw_tiff.is_raw(file, request):
+                yield [partial(raw_tiff.decoded, file, request)]
+                return
+        request.check_size(file.pages.first.imagelength, file.pages.first.imagewidth)
+        tiff_tags.check_directories(file)
+        series = [each for each in file.series if not _is_ancillary(each.keyframe)]
+        yield [page for each in series or file.series for page in _pages_of(each, request)]
+
+
+def _is_ancillary(page: Any) -> bool:
+    return bool(page.is_reduced or page.is_mask)
+
+
+def _pages_of(series: Any, request: Request) -> list[Callable[[], Image]]:
+    key = series.keyframe
+    request.check_size(key.imagelength, key.imagewidth, key.samplesperpixel * key.imagedepth)
+    if key.dtype is None or key.dtype.kind not in "biuf":
+        raise InputError("the image must hold real numbers, in a sample format that is known")
+    count = series.size // key.size
+    # tifffile saves an (H, W, bands) array as H narrow pages unless it is told otherwise.
+    narrow = (
+        series.ndim == 3 and key.ndim == 2 and key.imagewidth <= MOST_BANDS < min(series.shape[:2])
+    )
+    if narrow and series.kind == "shaped":
+        request.check_size(*series.shape)
+        rows = range(count)
+        return [lambda: _image(np.stack([_samples(series, row, request) for row in rows]), key)]
+    if len(series) < count:
+        if series.dataoffset is None:
+            raise InputError(f"the file is truncated: it has {len(series)} of {count} pages")
+        request.check_length(series.dataoffset + series.nbytes)
+    numbers = np.arange(count)[:, np.newaxis]
+    outer = series.ndim - key.ndim
+    if "C" in series.axes[:outer] and math.prod(series.shape[:outer]) == count:
+        axis = series.axes.index("C")
+        numbers = np.moveaxis(numbers.reshape(series.shape[:outer]), axis, -1)
+        numbers = numbers.reshape(-1, series.shape[axis])
+        request.check_size(key.imagelength, key.imagewidth, numbers.shape[1] * key.samplesperpixel)
+    return [
+        partial(_page, series, group, depth, request)
+        for group in numbers.tolist()
+        for depth in range(key.imagedepth)
+    ]
+
+
+def _page(series: Any, numbers: list[int], depth: int, request: Request) -> Image:
+    """One image, whose channels may each lie on a page of their own."""
+    key = series.keyframe
+    parts = []
+    for number in numbers:
+        samples = _samples(series, number, request).reshape(key.shaped)[:, depth]
+        parts.append(np.moveaxis(samples, 0, -1).reshape(key.imagelength, key.imagewidth, -1))
+    if len(parts) == 1:
+        return _image(parts[0], key)
+    image = picture(np.concatenate(parts, axis=2), "tiff", largest=2**key.bitspersample - 1)
+    return replace(image, channels=tuple(f"C{index}" for index in range(len(image.channels))))
+
+
+def _samples(series: Any, number: int, request: Request) -> Array:
+    key = series.keyframe
+    if series.dataoffset is not None:
+        # Large ImageJ stacks have a directory for their first page only.
+        start = series.dataoffset + number * key.nbytes
+        request.check_length(start + key.nbytes)
+        stored = key.dtype.newbyteorder(key.parent.byteorder)
+        values = np.fromfile(request.path, stored, key.size, offset=start)
+        return values.astype(stored.newbyteorder("="), copy=False).reshape(key.shape)
+    page = series[number]
+    if page is None:
+        raise InputError(f"page {number} is missing: the file is truncated, or one of a set")
+    tiff_tags.check_pixels(page, request)
+    return page.asarray(maxworkers=tiff_tags.workers(page, request.threads))
+
+
+def _image(samples: Array, key: Any) -> Image:
+    bits = key.bitspersample
+    largest = 2**bits - 1 if isinstance(bits, int) else None
+    samples = samples.view(np.uint8) if samples.dtype == bool else samples
+    extras = list(key.extrasamples)
+    alpha = any(extra in _OPACITIES for extra in extras)
+    if alpha and extras[-1] not in _OPACITIES:
+        bands = list(range(samples.shape[2]))
+        bands.append(bands.pop(min(i for i in range(-len(extras), 0) if extras[i] in _OPACITIES)))
+        samples = samples[..., bands]
+    colours = samples.shape[2] - alpha
+    channels: tuple[str, ...] | None = None
+    if key.photometric == PHOTOMETRIC.PALETTE and key.colormap is not None and colours == 1:
+        # A microscope's counts come with a table that only colours the display.
+        if samples.itemsize == 1 and not (key.parent.is_imagej or key.parent.is_ome):
+            samples, largest = _with_palette(samples, key.colormap), None
+    elif key.photometric == PHOTOMETRIC.MINISWHITE and samples.dtype.kind == "u":
+        samples[..., :colours] = largest - samples[..., :colours]
+    elif key.photometric == PHOTOMETRIC.SEPARATED and colours == len(CMYK):
+        channels = CMYK
+    elif key.photometric in _LAB and colours == 3:
+        channels = ("L", "a", "b")
+        if key.photometric == PHOTOMETRIC.CIELAB and samples.dtype.kind == "u":
+            samples[..., 1:3] ^= 1 << (bits - 1)  # Signed values would wrap at neutral grey.
+    elif key.photometric == PHOTOMETRIC.YCBCR and colours == 3:
+        channels = (
+            None if key.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG) else tuple("YUV")
+        )
+    image = picture(
+        samples, "tiff", alpha=alpha, channels=channels, largest=largest, icc=key.iccprofile
+    )
+    embedded = {**image.embedded, "premultiplied": EXTRASAMPLE.ASSOCALPHA in extras}
+    if all(0 < density < 2**31 for density in key.resolution):
+        embedded["resolution"] = {
+            "resolution": key.resolution,
+            "resolutionunit": key.resolutionunit,
+        }
+    metadata = {**image.metadata, **exif.metadata(tiff_tags.camera_tags(key))}
+    image = replace(image, metadata=metadata, embedded=embedded)
+    return override(image, cfa=tiff_tags.cfa(key) if image.pixels.ndim == 2 else None)
+
+
+def _with_palette(samples: Array, colormap: Array) -> Array:
+    # Palettes are stored at 16 bits, but nearly all were made from 8.
+    if colormap.max() > 255 and ((colormap % 257 == 0).all() or (colormap % 256 == 0).all()):
+        colormap = colormap >> 8
+    colormap = colormap.astype(np.uint8) if colormap.max() <= 255 else colormap
+    colours = colormap.T[samples[..., 0]]
+    return without_false_colour(np.concatenate([colours, samples[..., 1:]], axis=2))
