@@ -53,8 +53,11 @@ if(NOISECURVE_SANITIZE)
   target_link_options(settings INTERFACE ${sanitizers})
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
+# Every other source under cpp/ is a kernel, so a new folder needs no entry here.
+set(cpu_source ${PROJECT_SOURCE_DIR}/cpp/core/simd/cpu_levels.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS cpp/*.cpp)
+list(REMOVE_ITEM kernel_sources ${binding_sources} ${cpu_source})
 
 # Bindings hold no hot loop and no Eigen type, so one baseline build serves every level.
 add_library(bindings OBJECT ${binding_sources})
@@ -82,5 +85,5 @@ foreach(level IN LISTS NOISECURVE_LEVELS)
   install(TARGETS _core_${level} DESTINATION noisecurve/_native)
 endforeach()
 
-Python_add_library(_cpu MODULE WITH_SOABI cpp/simd/cpu_levels.cpp)
+Python_add_library(_cpu MODULE WITH_SOABI ${cpu_source})
 install(TARGETS _cpu DESTINATION noisecurve/_native)

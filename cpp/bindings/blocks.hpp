@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/common.hpp"
-#include "kernels/block_dct.hpp"
+#include "core/block_dct.hpp"
 
 namespace noisecurve::bindings {
 

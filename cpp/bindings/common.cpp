@@ -1,6 +1,6 @@
 #include "bindings/common.hpp"
 
-#include "kernels/parallel.hpp"
+#include "core/parallel.hpp"
 
 namespace noisecurve::bindings {
 namespace {

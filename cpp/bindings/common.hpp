@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/plane.hpp"
+#include "core/plane.hpp"
 
 namespace noisecurve::bindings {
 

@@ -1,10 +1,10 @@
 #include <optional>
 
 #include "bindings/common.hpp"
-#include "kernels/bilateral.hpp"
-#include "kernels/mixing.hpp"
-#include "kernels/nlbayes.hpp"
-#include "kernels/pyramid.hpp"
+#include "denoise/bilateral.hpp"
+#include "denoise/mixing.hpp"
+#include "denoise/nlbayes.hpp"
+#include "denoise/pyramid.hpp"
 
 namespace noisecurve::bindings {
 namespace {

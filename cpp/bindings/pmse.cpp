@@ -1,10 +1,10 @@
-#include "kernels/pmse.hpp"
+#include "pmse/pmse.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "bindings/blocks.hpp"
-#include "kernels/smoothest.hpp"
+#include "pmse/smoothest.hpp"
 
 namespace noisecurve::bindings {
 namespace {

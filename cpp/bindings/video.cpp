@@ -2,10 +2,10 @@
 #include <cmath>
 
 #include "bindings/common.hpp"
-#include "kernels/difference.hpp"
-#include "kernels/pre_blur.hpp"
-#include "kernels/ring_match.hpp"
-#include "kernels/ring_search.hpp"
+#include "video/difference.hpp"
+#include "video/pre_blur.hpp"
+#include "video/ring_match.hpp"
+#include "video/ring_search.hpp"
 
 namespace noisecurve::bindings {
 namespace {
@@ -109,7 +109,7 @@ Array<float> bands(const PairArrays& arrays, const DifferenceOptions& options,
   require(weights.ndim() == 3 && weights.shape(0) <= 2 && weights.shape(1) == options.size &&
               weights.shape(2) == options.size,
           "weights must have shape (at most 2 bands, size, size)");
-  return computed<float>({kFigureCount + weights.shape(0), pairs.count}, [&](float* out) {
+  return computed<float>({kStatisticCount + weights.shape(0), pairs.count}, [&](float* out) {
     difference_bands(pairs, options, weights.data(), weights.shape(0), threads, out);
   });
 }
