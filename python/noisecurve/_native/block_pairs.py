@@ -24,7 +24,7 @@ class BlockPairs(NamedTuple):
 
 
 class Transform(NamedTuple):
-    """How a pair of blocks becomes DCT coefficients; see cpp/kernels/difference.hpp."""
+    """How a pair of blocks becomes DCT coefficients; see cpp/video/difference.hpp."""
 
     size: int
     factor: int = 1

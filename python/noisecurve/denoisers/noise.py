@@ -11,7 +11,7 @@ from noisecurve._native.plane import Plane
 from noisecurve.denoisers import spectra
 from noisecurve.model.channel import ChannelNoise
 
-# The working intensities at which a kernel's tables are sampled; see cpp/kernels/stack.hpp.
+# The working intensities at which a kernel's tables are sampled; see cpp/denoise/stack.hpp.
 TABLE_INTENSITIES = (0x3F800000 + (np.arange(2048, dtype="i4") << 17)).view("f4").astype(float) - 1
 _KNOTS = 6
 _SAMPLE_SIDE = 96
