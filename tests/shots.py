@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from noisecurve import simulate
+from noisecurve.image import from_array, override
 from noisecurve.io.write import write_image
-from noisecurve.sources import one_image
 
 BLACK, WHITE, READ_NOISE = 512, 16383, 12.0
 
@@ -12,7 +12,7 @@ BLACK, WHITE, READ_NOISE = 512, 16383, 12.0
 def raw_image(gain=2.0, seed=0, **metadata):
     sensor = simulate.Sensor(gain=gain, read_noise=READ_NOISE, black_level=BLACK, white_level=WHITE)
     pixels = sensor.capture(simulate.grey_chart((384, 512), patches=(2, 4)), seed)
-    image = one_image(pixels, cfa="RGGB", black_level=BLACK, white_level=WHITE)
+    image = override(from_array(pixels), cfa="RGGB", black_level=BLACK, white_level=WHITE)
     return replace(image, metadata=metadata)
 
 

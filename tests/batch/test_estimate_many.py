@@ -12,6 +12,7 @@ import pytest
 import noisecurve as nc
 from noisecurve.batch.processes import Processes
 from noisecurve.batch.task import Task
+from noisecurve.sources import SourceOptions
 from shots import write_raw, write_shoot
 
 GAINS = [1, 2, 4, 2]
@@ -181,7 +182,7 @@ def test_a_file_that_crashes_every_worker_fails_alone():
         def __reduce__(self):
             return os._exit, (7,)
 
-    pool = Processes(Task("auto", {}, {"mask": Fatal()}), threads=1, files=1)
+    pool = Processes(Task("auto", {}, SourceOptions(mask=Fatal())), threads=1, files=1)
     record = pool.submit("a.png", "a.png").result()
     pool.close()
     assert "exit code 7" in record["error"]

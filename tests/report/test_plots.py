@@ -3,12 +3,12 @@ import pytest
 from matplotlib.text import Text
 
 import noisecurve as nc
+from noisecurve.image import from_array, override
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.report import preview, trends
 from noisecurve.report.findings import findings
 from noisecurve.report.text import number
-from noisecurve.sources import one_image
 
 INTENSITY = np.linspace(100, 300, 6)
 
@@ -103,7 +103,7 @@ def test_gain_against_iso_joins_each_cameras_medians():
 def test_a_thumbnail_has_the_mosaics_colours_and_stands_upright():
     pixels = np.full((40, 80), 1000, np.uint16)
     pixels[1::2, 1:40:2] = 4000  # The red sites of the left half.
-    image = one_image(pixels, cfa="BGGR", black_level=0)
+    image = override(from_array(pixels), cfa="BGGR", black_level=0)
     image.metadata["orientation"] = 6
     picture = preview.thumbnail(image)
     assert picture.shape == (40, 20, 3)
@@ -114,5 +114,5 @@ def test_a_thumbnail_has_the_mosaics_colours_and_stands_upright():
 @pytest.mark.parametrize("pixels", [np.full((9, 3000), np.nan), np.ones((20, 20, 4), np.int64)])
 def test_previews_of_odd_images(pixels):
     for make in (preview.thumbnail, preview.noise_patch):
-        picture = make(one_image(pixels))
+        picture = make(from_array(pixels))
         assert (picture.dtype, picture.shape[2]) == (np.uint8, 3)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from noisecurve.estimators.estimate import method_settings
 from noisecurve.image import Cfa, Level, mosaics
 from noisecurve.io.listing import batch_paths
 from noisecurve.io.raw.headerless import layout as dump_layout
+from noisecurve.sources import SourceOptions
 
 # Results that may wait, per worker, for a slow file before them. This bounds the memory.
 _MOST_WAITING = 64
@@ -76,9 +78,8 @@ def estimate_many(
         check_client(client)
     threads = 1 if client is not None and threads is None else checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
-    overrides = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
-    layout = {"channel_axis": channel_axis, "alpha": alpha, "headerless": headerless}
-    task = Task(method, method_options, overrides | layout)
+    reading = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level)
+    task = Task(method, method_options, replace(reading, headerless=headerless))
     files = batch_paths(paths, dumps=bool(headerless))
     journal = None if output is None else Journal(output, task.fingerprint())
     return _rows(files, task, client, journal, progress, threads)

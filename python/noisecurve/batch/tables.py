@@ -32,7 +32,7 @@ def overview(record: Record) -> dict[str, Any]:
         "sigma": math.hypot(*sigmas) / math.sqrt(len(sigmas)) if sigmas else None,
         "gain": statistics.median(gains) if gains else None,
         "read_noise": statistics.median(read_noises) if read_noises else None,
-        "warnings": " ".join(dict.fromkeys(doubt["code"] for doubt in record["warnings"])),
+        "warnings": " ".join(dict.fromkeys(warning["code"] for warning in record["warnings"])),
         "channels": " ".join(record["summary"]),
     }
 

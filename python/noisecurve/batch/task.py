@@ -3,35 +3,35 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from noisecurve.batch import rows
 from noisecurve.batch.rows import Record
-from noisecurve.errors import InputError, NoiseWarning, one_line
-from noisecurve.estimators.estimate import estimate_image
+from noisecurve.errors import InputError, one_line
+from noisecurve.estimators.estimate import estimate_source
 from noisecurve.io.formats import is_video
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.model.pooling import pool
 from noisecurve.model.storage import plain
-from noisecurve.sources import images
+from noisecurve.sources import SourceOptions
 
 
 @dataclass(frozen=True)
 class Task:
-    """`options` are the method's; `overrides` are those of `sources.images`."""
+    """How to measure each file. `options` are the method's, and `reading` has no `threads`."""
 
     method: str
     options: Mapping[str, Any]
-    overrides: Mapping[str, Any]
+    reading: SourceOptions
 
     def fingerprint(self) -> str:
         """Equal for tasks that give equal results."""
-        overrides = {k: v for k, v in self.overrides.items() if v is not None and v is not False}
+        overrides = {
+            k: v for k, v in vars(self.reading).items() if v is not None and v is not False
+        }
         mask = np.asarray(overrides.pop("mask", ()), bool)
         for key in ("black_level", "white_level"):
             if key in overrides and not isinstance(overrides[key], Mapping):
@@ -55,14 +55,12 @@ def perform(task: Task, name: str, absolute: str, threads: int) -> Record:
 
 
 def _measure(task: Task, path: str, threads: int) -> NoiseModel:
-    overrides = dict(task.overrides)
-    if overrides.get("headerless") or not is_video(path):
-        pages = images(path, threads=threads, **overrides)
-        return pool([estimate_image(page, task.method, threads, task.options) for page in pages])
+    reading = replace(task.reading, threads=threads)
+    if reading.headerless or not is_video(path):
+        return estimate_source(path, reading, task.method, task.options)
     if task.method != "auto" or task.options:
         raise InputError("this is a video, and the method or options given are for images")
-    from noisecurve.video import estimate_video
+    from noisecurve.video.estimate import measure_clip
+    from noisecurve.video.options import parse
 
-    overrides.pop("headerless", None)
-    with warnings.catch_warnings(action="ignore", category=NoiseWarning):
-        return estimate_video(path, threads=threads, **overrides)
+    return measure_clip(path, reading, parse({}))

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
-from noisecurve._native.plane import Plane, real_array
+from noisecurve._native.plane import Plane
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
-from noisecurve.image import Image, is_pillow, kernel_planes
-from noisecurve.sources import images, is_path
+from noisecurve.image import Image, kernel_planes
+from noisecurve.io.video.frame import Coding
+from noisecurve.sources import Source, SourceOptions
+from noisecurve.sources.clips import open_clip
 
 _CELL = 8
 _SMALLEST_SIDE = 16
@@ -47,15 +48,18 @@ class Frame:
 
 
 def read_frames(
-    source: Any, options: dict[str, Any], threads: int, doubts: list[NoiseWarning]
+    source: Source, options: SourceOptions, threads: int, warnings: list[NoiseWarning]
 ) -> Iterator[Frame]:
-    """Yields frames that are alike in layout. What it notices on the way goes into `doubts`."""
+    """Yields frames that are alike in layout. What it notices on the way goes into `warnings`."""
     layout, last, isos, repeats = None, None, set(), 0
-    if getattr(source, "ndim", 0) == 4 and options["channel_axis"] in (1, 3):
-        # No frame has its channels there, so the axis was counted in the whole stack.
-        options = {**options, "channel_axis": options["channel_axis"] - 1}
-    items = _items(source, options["channel_axis"] is not None or options["alpha"])
-    for number, image in enumerate(images(items, threads=threads, **options), start=1):
+    for number, decoded in enumerate(open_clip(source, options).frames, start=1):
+        image = decoded.images[0]
+        if len(decoded.images) > 1:
+            message = "of YUV frames only Y is calibrated: estimate_video measures U and V too"
+            warnings.append(NoiseWarning("missing-channel", message))
+        if decoded.coding is not Coding.ALONE:
+            message = "the codec built frames from each other and copied noise, so it reads low"
+            warnings.append(NoiseWarning("inter-coded", message))
         label = f"frame {number}"
         label += f" ({image.metadata['path']})" if "path" in image.metadata else ""
         layout = layout or _layout(image)
@@ -63,41 +67,22 @@ def read_frames(
             raise InputError(f"{label} is {_layout(image)}, but the first is {layout}")
         frame = _frame(image, label, threads)
         isos.add(image.metadata.get("iso"))
-        doubts += image.warnings
+        warnings += image.warnings
         if last is not None and frame.roughness and _same(last, frame.cells):
             repeats += 1
         else:
             yield frame
         last = frame.cells
+    if last is None:
+        raise InputError("there are no images in the source")
     if repeats:
         message = (
             f"frames that repeat the one before have no noise of their own: {repeats} left out"
         )
-        doubts.append(NoiseWarning("duplicate-frames", message))
+        warnings.append(NoiseWarning("duplicate-frames", message))
     if len(isos - {None}) > 1:
         message = "the frames differ in ISO, so they do not share a noise model"
-        doubts.append(NoiseWarning("parts-disagree", message))
-
-
-def _items(source: Any, has_channels: bool) -> Iterator[Any]:
-    """Expands folders, patterns and stacks into what `images` takes."""
-    if is_path(source):
-        from noisecurve.io.listing import image_paths
-
-        yield from image_paths(source)
-    elif isinstance(source, Image) or is_pillow(source):
-        yield source
-    elif isinstance(source, list | tuple | Iterator):
-        for item in source:
-            yield from _items(item, has_channels) if is_path(item) else [item]
-    else:
-        # An array on disk, such as a memory map or an HDF5 data set, is read a frame at a time.
-        array = source if hasattr(source, "shape") else real_array(source, "frames")
-        shape = array.shape
-        if len(shape) == 4 or (len(shape) == 3 and not has_channels and shape[2] > 4):
-            yield from (array[index] for index in range(shape[0]))
-        else:
-            yield array
+        warnings.append(NoiseWarning("parts-disagree", message))
 
 
 def _layout(image: Image) -> str:

@@ -33,7 +33,7 @@ def run_batch(
 ) -> None:
     """Measures every file, then exits with 1 if any failed."""
     _check(results, batching, [*paths, reading.mask])
-    keywords = {**reading.keywords(), "headerless": reading.headerless(), **options}
+    keywords = vars(reading.options()) | options
     pooling = bool(batching.by_camera or batching.models)
     printer = _Printer(paths, results, silent=pooling)
     overviews: list[Record] = []
@@ -49,8 +49,8 @@ def run_batch(
             paths, client=client, output=results.output, progress=True, method=method, **keywords
         )
         for row in stack.enter_context(closing(stream)):
-            printer.print(row._record)
-            overviews.append(tables.overview(row._record))
+            printer.print(record := row._record)  # noqa: SLF001  Row's public members lack it.
+            overviews.append(tables.overview(record))
             resumed += row.resumed
             if pooling:
                 to_pool.append(row)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-import noisecurve as nc
 from noisecurve.cli.options import PATH
 from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
@@ -41,9 +40,10 @@ def calibrate(
 
     FRAMES are files, taken in the order given, or a folder, taken in natural order.
     """
+    from noisecurve.calibration.entry import calibrate_clip
+
     paths, title = reading.files(frames), title_of(frames)
     results.check([*paths, reading.mask])
     with measuring(f"calibrating on {title}"):
-        sources = (reading.source(path) for path in paths)
-        model = nc.calibrate(sources, kind=kind, size=block_size, **reading.keywords())
+        model = calibrate_clip(paths, reading.options(), kind, block_size)
     results.deliver(model, title, lambda: reading.first_image(paths[0]))

@@ -46,10 +46,10 @@ def wrote(*paths: object) -> None:
         tell(f"wrote {path}")
 
 
-def warn(*doubts: object) -> None:
-    for doubt in doubts:
-        label = f"warning [{doubt.code}]: " if isinstance(doubt, NoiseWarning) else "warning: "
-        _echo(sys.stderr, click.style(_text(label), "yellow") + _text(_with_flags(str(doubt))))
+def warn(*warnings: object) -> None:
+    for warning in warnings:
+        label = f"warning [{warning.code}]: " if isinstance(warning, NoiseWarning) else "warning: "
+        _echo(sys.stderr, click.style(_text(label), "yellow") + _text(_with_flags(str(warning))))
 
 
 def error(message: str) -> None:

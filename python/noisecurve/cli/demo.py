@@ -11,9 +11,9 @@ from noisecurve import simulate
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
 from noisecurve.cli.results import measuring
+from noisecurve.image import from_array, override
 from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import ABSENT, number
-from noisecurve.sources import one_image
 
 _GAIN, _READ_NOISE, _CFA = 4.0, 20.0, "RGGB"
 _EXAMPLES = """\b
@@ -56,12 +56,9 @@ def demo(output: Path, shape: tuple[int, int], seed: int, method: str) -> None:
     with console.working(f"simulating a {subject}"):
         rng = np.random.default_rng(seed)
         scene = simulate.dead_leaves(shape, rng, colour=True)
-        image = one_image(
-            sensor.capture(simulate.mosaic(scene, _CFA), rng),
-            cfa=_CFA,
-            black_level=sensor.black_level,
-            white_level=sensor.white_level,
-        )
+        pixels = sensor.capture(simulate.mosaic(scene, _CFA), rng)
+        black, white = sensor.black_level, sensor.white_level
+        image = override(from_array(pixels), cfa=_CFA, black_level=black, white_level=white)
     with measuring("measuring"):
         started = time.perf_counter()
         model = nc.estimate(image, method=method)

@@ -51,7 +51,7 @@ class _Job:
     compare: Path | None
 
     def run(self, source: Path, output: Path) -> None:
-        pages = images(self.reading.source(source), **self.reading.keywords())
+        pages = images(source, self.reading.options())
         noisy = next(pages)
         if next(pages, None) is not None:
             raise InputError(

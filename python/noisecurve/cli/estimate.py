@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-import noisecurve as nc
 from noisecurve.cli import console
 from noisecurve.cli.batch_flags import Batching, batch_flags
 from noisecurve.cli.informative import run_with_map
@@ -83,10 +82,11 @@ def estimate(
 
         run_batch(paths, title, method, options, results, batching, reading)
         return
+    from noisecurve.estimators.estimate import estimate_source
+
     results.check([*paths, reading.mask])
     with measuring(f"measuring {title}"):
-        sources = (reading.source(path) for path in paths)
-        model = nc.estimate(sources, method=method, **reading.keywords(), **options)
+        model = estimate_source(paths, reading.options(), method, options)
     results.deliver(model, title, lambda: reading.first_image(paths[0]))
 
 

@@ -24,7 +24,7 @@ def run_with_map(
     results.check([path, reading.mask], map_path)
     files.check_plot(map_path)
     with measuring(f"measuring {path}"):
-        image = one_image(reading.source(path), **reading.keywords())
+        image = one_image(path, reading.options())
         if method in MAP_METHODS:
             where = nc.informative_map(image, method=method, threads=reading.threads, **options)
             model = where.model

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import click
 from noisecurve.cli.options import PATH, as_usage, bundle, cfa, parsed, size
 from noisecurve.errors import InputError
 from noisecurve.image import Image, Level
-from noisecurve.io import read, read_pages
+from noisecurve.io import read
+from noisecurve.io.formats import is_video
 from noisecurve.io.listing import image_paths
 from noisecurve.io.raw import headerless
-from noisecurve.sources import images
+from noisecurve.sources import SourceOptions, images
 
 
 @dataclass(frozen=True)
@@ -54,28 +56,25 @@ class Reading:
             inputs, recursive=self.recursive, videos=videos, dumps=bool(self.dump_size)
         )
 
-    def keywords(self) -> dict[str, Any]:
-        """The arguments that every entry point takes. This reads the mask."""
+    def options(self) -> SourceOptions:
+        """The flags as the library takes them. This reads the mask."""
         mask = None
         if self.mask is not None:
             mask = read(self.mask).pixels != 0
             mask = mask.any(axis=2) if mask.ndim == 3 else mask
-        return {
-            "channel_axis": self.channel_axis,
-            "cfa": self.cfa,
-            "black_level": self.black_level,
-            "white_level": self.white_level,
-            "mask": mask,
-            "threads": self.threads,
-        }
+        levels = self.black_level, self.white_level
+        return SourceOptions(
+            self.channel_axis, False, self.cfa, mask, *levels, self.threads, self.headerless()
+        )
 
-    def source(self, path: Path) -> Any:
-        """What to pass to an entry point for `path`."""
-        layout = self.headerless()
-        return read_pages(path, **layout) if layout else path
+    def first_image(self, path: Path, start: int = 0) -> Image:
+        """For a report. Of a video it is frame `start`, and of YUV the luminance."""
+        if self.dump_size or not is_video(path):
+            return next(images(path, self.options()))
+        from noisecurve.sources.clips import open_clip
 
-    def first_image(self, path: Path) -> Image:
-        return next(images(self.source(path), **self.keywords()))
+        with closing(open_clip(path, self.options(), start).frames) as frames:
+            return next(frames).images[0]
 
 
 def _level(text: str) -> Level:

@@ -13,10 +13,11 @@ import noisecurve as nc
 from noisecurve._common.types import Array
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
+from noisecurve.image import from_array, override
 from noisecurve.io.write import check_writable, keeps_values, write_image
 from noisecurve.simulate import Camera, Sensor, dead_leaves, grey_chart, mosaic
 from noisecurve.simulate.mosaics import is_bayer, site_colours
-from noisecurve.sources import one_image
+from noisecurve.sources import SourceOptions, one_image
 
 _EXAMPLES = """\b
 Examples:
@@ -162,7 +163,7 @@ def _numbered(output: Path, frames: int) -> list[Path]:
 def _add_noise(
     clean: Path, saved: Path | None, rng: np.random.Generator, flags: dict[str, Any]
 ) -> _Shoot:
-    image = one_image(clean, cfa=flags["cfa"])
+    image = one_image(clean, SourceOptions(cfa=flags["cfa"]))
     if saved:
         model = truth = nc.NoiseModel.load(saved)
     else:
@@ -187,10 +188,11 @@ def _capture(output: Path, rng: np.random.Generator, flags: dict[str, Any]) -> _
     if flags["develop"]:
         demosaic = "malvar" if is_bayer(site_colours(cfa)) else "bilinear"
         camera = Camera(sensor=sensor, cfa=cfa, demosaic=demosaic, jpeg_quality=None)
-        like = one_image(np.empty(scene.shape, np.uint8))
+        like = from_array(np.empty(scene.shape, np.uint8))
         return _Shoot(like, lambda: camera.capture(scene, rng), None)
     light = mosaic(scene, cfa) if cfa else scene
     blank = np.empty(light.shape, np.uint16 if sensor.white_level < 2**16 else np.float32)
-    like = one_image(blank, cfa=cfa, black_level=sensor.black_level, white_level=sensor.white_level)
+    black, white = sensor.black_level, sensor.white_level
+    like = override(from_array(blank), cfa=cfa, black_level=black, white_level=white)
     like = replace(like, metadata={"make": "noisecurve", "model": "simulated"})
     return _Shoot(like, lambda: sensor.capture(light, rng), sensor.model)

@@ -1,21 +1,16 @@
 """The part of `noisecurve estimate` that measures a clip."""
 
-import warnings
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import click
 
-import noisecurve as nc
 from noisecurve.cli import console
 from noisecurve.cli.options import as_usage, bundle
 from noisecurve.cli.reading import Reading
 from noisecurve.cli.results import Results
-from noisecurve.errors import NoiseWarning
 from noisecurve.io.formats import is_video
 
 
@@ -72,43 +67,25 @@ def run_video(
     video: Video,
     reading: Reading,
 ) -> None:
-    _check(paths, method, options, video)
-    results.check([*paths, reading.mask])
-    source: Any = paths[0] if len(paths) == 1 else paths
-    if reading.headerless():
-        source = chain.from_iterable(map(reading.source, paths))
-    with console.progress_bar(title, counted=True) as progress, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NoiseWarning)
-        model = nc.estimate_video(
-            source,
-            start=video.start or 0,
-            end=video.end,
-            pairs=video.pairs,
-            progress=progress,
-            **reading.keywords(),
-            **{"fixed_pattern": video.fixed_pattern, **options},
-        )
-    results.deliver(model, title, lambda: _first_frame(paths[0], video.start or 0, reading))
-
-
-def _first_frame(path: Path, start: int, reading: Reading) -> nc.Image:
-    """For the report. Of YUV, the luminance."""
-    from noisecurve.sources.clips import open_clip
-
-    if not is_video(path):
-        return reading.first_image(path)
-    with closing(open_clip(path, start, None, False, 1).frames) as frames:
-        return next(frames).images[0]
-
-
-def _check(paths: Sequence[Path], method: str, options: dict[str, Any], video: Video) -> None:
+    from noisecurve.video.estimate import measure_clip
     from noisecurve.video.options import parse
 
+    _check(paths, method, video)
+    with as_usage():
+        settings = parse({"fixed_pattern": video.fixed_pattern, **options})
+    results.check([*paths, reading.mask])
+    start = video.start or 0
+    with console.progress_bar(title, counted=True) as progress:
+        model = measure_clip(
+            paths, reading.options(), settings, start, video.end, video.pairs, progress
+        )
+    results.deliver(model, title, lambda: reading.first_image(paths[0], start))
+
+
+def _check(paths: Sequence[Path], method: str, video: Video) -> None:
     if method != "auto":
         raise click.UsageError(f"--method {method} is for single images, and this is a clip.")
     if len(paths) > 1 and any(map(is_video, paths)):
         raise click.UsageError("A clip is one video file or several images: give one at a time.")
     if video.end is not None and video.end < (video.start or 0) + 2:
         raise click.UsageError("--start and --end must leave at least two frames.")
-    with as_usage():
-        parse(options)

@@ -34,7 +34,10 @@ def whole_periods(array: Array, pattern: Array) -> Array:
 
 
 def bundles(image: Image, pixels: Array, result: Array) -> list[Bundle]:
-    """`pixels` are the image's in a kernel's type, and in whole periods if a mosaic."""
+    """The groups of planes that are denoised together.
+
+    `pixels` are the image's, in a kernel's type, and padded to whole periods if a mosaic.
+    """
     valid = image.mask
     if image.alpha is not None and not image.alpha.all():
         visible = image.alpha != 0

@@ -19,10 +19,11 @@ from noisecurve.denoisers.levels import Progress, Stack, part
 from noisecurve.denoisers.noise import WorkingNoise, working_noise
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level
+from noisecurve.model.contents import channel_indices, noise_of
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import OneSource, is_path, one_image
+from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
 
-# Takes the image in the given colour basis, which it may spoil, and returns it denoised.
+# Takes the image in the given colour basis, which it may overwrite, and returns it denoised.
 Method: TypeAlias = Callable[[Stack, WorkingNoise, Floats, Progress, int], Stack]
 METHODS: dict[str, Method] = {"nlbayes": nlbayes.denoise, "pyramid": pyramid.denoise}
 Model: TypeAlias = NoiseModel | PathLike | None
@@ -88,16 +89,8 @@ def denoise(  # type: ignore[misc]
     is_array = not (is_path(source) or isinstance(source, Image))
     if known and is_array and cfa is None and len(known.channels) > 1 and _is_flat(source):
         cfa = known.metadata.get("cfa")  # A mosaic like the one measured.
-    image = one_image(
-        source,
-        channel_axis=channel_axis,
-        alpha=alpha,
-        cfa=cfa,
-        mask=mask,
-        black_level=black_level,
-        white_level=white_level,
-        threads=threads,
-    )
+    options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
+    image = one_image(source, options)
     if known and is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
         # An array's channels have no names of their own.
         named = not known.channels[0].startswith("C")
@@ -140,14 +133,15 @@ def _denoise_bundle(
     progress: Progress,
     threads: int,
 ) -> None:
-    channels = model._for_channels(image.channels)
-    own = [channels[index] for index in bundle.channels]
+    indices = channel_indices(model, image.channels)
+    indices = [indices[index] for index in bundle.channels]
+    own = [noise_of(model)[index] for index in indices]
     white = not any(channel.spectra for channel in own)
     noise = working_noise(
         [gaps.without_padding(plane, white, threads) for plane in bundle.planes],
         [image.channels[index] for index in bundle.channels],
         own,
-        models.correlations(model, own),
+        models.correlations(model, indices),
         strength,
     )
     if noise is not None:

@@ -8,9 +8,9 @@ from noisecurve._common.types import Mask
 from noisecurve._native import core
 from noisecurve._native.plane import Plane, working_plane
 
-# Constant squares and runs that white noise does not leave.
+# Sizes of constant squares and runs that are too large to arise in white noise.
 _SMALL = 5, 32
-# Nor does compression, which makes whole blocks constant.
+# Larger sizes for compressed images, in which whole blocks can be constant.
 _LARGE = 33, 64
 
 

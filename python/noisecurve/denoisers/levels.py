@@ -27,7 +27,7 @@ def part(progress: Progress, start: float, end: float) -> Progress:
 def coarse_to_fine(
     image: Stack, count: int, denoise: LevelDenoiser, progress: Progress, threads: int
 ) -> Stack:
-    """Denoises `count` levels, each after the correction of the one above. Spoils `image`."""
+    """Denoises `count` levels, each after the correction of the one above. Overwrites `image`."""
 
     def from_level(noisy: Stack, level: int) -> Stack:
         if level + 1 < count:

@@ -11,6 +11,7 @@ from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, e
 from noisecurve.estimators.estimate import estimate_image
 from noisecurve.image import Image, kernel_planes
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import channel_indices, correlations_of, noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import is_path
 
@@ -30,21 +31,21 @@ def given(model: NoiseModel | PathLike) -> NoiseModel:
 
 
 def estimated(image: Image, threads: int) -> NoiseModel:
-    """Channels with no noise to measure, such as an unused colour, are given none."""
+    """The image's own model. A channel with nothing to measure gets a sigma of zero."""
     try:
         model = estimate_image(image, "auto", threads)
     except InsufficientDataError:
         parts = [_channel_model(image, index, threads) for index in range(len(image.channels))]
         model = NoiseModel(
             [
-                replace(p._noise[0], name=name)
+                replace(noise_of(p)[0], name=name)
                 for p, name in zip(parts, image.channels, strict=True)
             ],
             method="auto",
-            warnings=[doubt for part in parts for doubt in part.warnings],
+            warnings=[warning for part in parts for warning in part.warnings],
         )
     # The noise need only be known at the intensities that the image has.
-    emit(doubt for doubt in model.warnings if doubt.code != "narrow-range")
+    emit(warning for warning in model.warnings if warning.code != "narrow-range")
     return model
 
 
@@ -68,8 +69,7 @@ def _channel_model(image: Image, index: int, threads: int) -> NoiseModel:
 
 def check_units(model: NoiseModel, image: Image) -> None:
     """Warns if the model seems to have been measured on another scale of intensity."""
-    channels = model._for_channels(image.channels)
-    measured = max(_brightest(noise) for noise in channels)
+    measured = max(_brightest(noise_of(model)[i]) for i in channel_indices(model, image.channels))
     found = max(float(np.abs(sample(p)).max()) for p in kernel_planes(image))
     if (
         0 < measured < np.inf
@@ -84,16 +84,17 @@ def check_units(model: NoiseModel, image: Image) -> None:
 
 
 def _brightest(noise: ChannelNoise) -> float:
-    """Noise counts too, for a dark frame whose mean is about zero."""
+    """The highest intensity measured, plus four sigmas: a dark frame's mean is about zero."""
     if noise.formula is not None:
         return np.inf
     return float(np.max(np.abs(noise.curve.intensity) + 4 * np.sqrt(np.abs(noise.curve.variance))))
 
 
-def correlations(model: NoiseModel, channels: Sequence[ChannelNoise]) -> list[Floats]:
-    """One matrix per scale. Planes that share a channel of the model are independent."""
-    indices = [model._noise.index(noise) for noise in channels]
+def correlations(model: NoiseModel, indices: Sequence[int]) -> list[Floats]:
+    """A matrix per scale for these channels of the model; the identity if one is repeated."""
     if len(set(indices)) < len(indices):
         return [np.eye(len(indices))]
-    scales = range(max(1, min(len(model._correlations), len(channels[0].spectra))))
+    scales = range(
+        max(1, min(len(correlations_of(model)), len(noise_of(model)[indices[0]].spectra)))
+    )
     return [model.correlation(scale)[np.ix_(indices, indices)] for scale in scales]

@@ -68,16 +68,16 @@ def working_noise(
         for index, noise in enumerate(channels)
     ]
     samples = [sample(plane) for plane in planes]
-    typical = np.array(
+    sigmas = np.array(
         [
             math.sqrt(np.median(variance) or variance.mean())
             for variance in (c.variance(samples[a]) for c, a in zip(channels, axes, strict=True))
         ]
     )
-    if not strength * typical.max() > 0:
+    if not strength * sigmas.max() > 0:
         return None
     colour = tuple(names) == ("R", "G", "B")
-    units = np.where((typical > 0) & (not colour), typical, typical.max())
+    units = np.where((sigmas > 0) & (not colour), sigmas, sigmas.max())
     offsets = np.array([_darkest(s, unit) for s, unit in zip(samples, units, strict=True)])
     stored = TABLE_INTENSITIES * units[:, None] + offsets[:, None]
     variance = np.array(
@@ -103,7 +103,7 @@ def working_noise(
         spectra.cross_density(densities, correlations),
         white,
         colour,
-        typical > 0,
+        sigmas > 0,
     )
 
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
 from noisecurve.errors import InputError, emit
-from noisecurve.estimators.measurement import Measurement, to_model
 from noisecurve.image import Cfa, Image, Level
+from noisecurve.measuring.measurement import Measurement, to_model
 from noisecurve.measuring.screening import screen_image
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
-from noisecurve.sources import Source, images
+from noisecurve.sources import Source, SourceOptions, images
 
 # Each module has `measure(planes, threads, *, options with defaults) -> Measurement`.
 METHODS = {
@@ -59,24 +59,20 @@ def estimate(
     InputError
         If the input or an option cannot be used, or holds no noise to measure.
     """
-    checks.choice("method", method, METHODS)
-    threads = checks.thread_count(threads)
-    parts = [
-        estimate_image(image, method, threads, method_options)
-        for image in images(
-            source,
-            channel_axis=channel_axis,
-            alpha=alpha,
-            cfa=cfa,
-            mask=mask,
-            black_level=black_level,
-            white_level=white_level,
-            threads=threads,
-        )
-    ]
-    model = pool(parts)
+    options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
+    model = estimate_source(source, options, method, method_options)
     emit(model.warnings)
     return model
+
+
+def estimate_source(
+    source: Source, options: SourceOptions, method: str, method_options: Mapping[str, Any]
+) -> NoiseModel:
+    """The work of `estimate`. The model's warnings are recorded, not issued."""
+    checks.choice("method", method, METHODS)
+    threads = checks.thread_count(options.threads)
+    found = images(source, options)
+    return pool([estimate_image(image, method, threads, method_options) for image in found])
 
 
 def estimate_image(
@@ -89,7 +85,7 @@ def estimate_image(
 def measure_image(
     image: Image, method: str, threads: int, options: Mapping[str, Any] | None
 ) -> tuple[NoiseModel, Measurement]:
-    """The same, with what the method handed back."""
+    """The model of one image, and the method's `Measurement` that it was made from."""
     settings = method_settings(method, options)
     planes = screen_image(image, threads)
     measurement = _measure(method)(planes, threads, **settings)

@@ -65,14 +65,14 @@ def _sigma(array: Array) -> np.float64:
         message = "the array is constant or evenly sloped nearly everywhere: no noise was found"
         emit([NoiseWarning("constant", message)])
         return np.float64(0)
-    doubts = [doubt for doubt in model.warnings if doubt.code != "narrow-range"]
-    if len(doubts) < len(model.warnings) and model.details["noise"] == "correlated":
+    warnings = [warning for warning in model.warnings if warning.code != "narrow-range"]
+    if len(warnings) < len(model.warnings) and model.details["noise"] == "correlated":
         message = (
             "the array is one even field, and was taken whole for correlated noise. If it is "
             "texture, sigma is far too high"
         )
-        doubts.append(NoiseWarning("texture-everywhere", message))
-    emit(doubts)
+        warnings.append(NoiseWarning("texture-everywhere", message))
+    emit(warnings)
     return np.float64(model.sigma())
 
 

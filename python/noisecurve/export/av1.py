@@ -11,6 +11,7 @@ from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export import video_planes
 from noisecurve.export.grain import Grain, fit_grain
 from noisecurve.export.video_planes import LEVELS, MATRICES, SUBSAMPLINGS, VideoPlane
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 
 _FOR_EVER = 2**63 - 1
@@ -70,11 +71,11 @@ def _bit_depth(model: NoiseModel, given: int | None) -> int:
     if given is not None:
         return checks.integer("bit_depth", given, 8, 16)
     depth = model.metadata.get("bit_depth", 8)
-    white = model._noise[0].white_level
+    white = noise_of(model)[0].white_level
     if "bit_depth" not in model.metadata and white is not None and white >= 255:
         depth = int(white).bit_length()
-    highest = max(noise.curve.intensity.max(initial=0) for noise in model._noise)
-    measured = len(model._noise[0].curve) > 0
+    highest = max(noise.curve.intensity.max(initial=0) for noise in noise_of(model))
+    measured = len(noise_of(model)[0].curve) > 0
     if not isinstance(depth, int) or not 8 <= depth <= 16 or highest > 1.1 * 2**depth:
         raise InputError("film grain is for pixels of 8 to 16 bits: pass their bit_depth=")
     if measured and highest < 2:
@@ -85,7 +86,7 @@ def _bit_depth(model: NoiseModel, given: int | None) -> int:
 
 
 def _before_rounding(variance: Floats) -> Floats:
-    """The deviation of normal noise that has this variance once the decoder has rounded it."""
+    """The sigma of normal noise that has this variance once the decoder has rounded it."""
     from scipy.special import erfc
 
     sigmas, steps = np.linspace(0.1, 1, 64), np.arange(1, 8)

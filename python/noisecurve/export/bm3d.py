@@ -8,6 +8,7 @@ from noisecurve._common.atomic import atomic_path
 from noisecurve._common.types import ChannelKey, Floats, PathLike
 from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
+from noisecurve.model.contents import channel_index
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import cross_power
 
@@ -73,7 +74,7 @@ def _mixtures(model: NoiseModel, channel: ChannelKey, transform: ArrayLike | Non
     """The weights of the model's channels in each plane of the result."""
     count = len(model.channels)
     if transform is None:
-        chosen = slice(None) if channel is None else [model._noise.index(model._channel(channel))]
+        chosen = slice(None) if channel is None else [channel_index(model, channel)]
         return np.eye(count)[chosen]
     if channel is not None:
         raise InputError("pass channel= or transform=, not both")

@@ -8,6 +8,7 @@ from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 
 _HEADER = (
@@ -18,9 +19,9 @@ _HEADER = (
 
 def write(model: NoiseModel, path: PathLike) -> None:
     """Writes the columns of each channel's `curve`, and the model's smoothed variance."""
-    if not any(len(noise.curve) for noise in model._noise):
+    if not any(len(noise.curve) for noise in noise_of(model)):
         raise InputError(f"a {model.method} model is a formula, and has no bins to write")
-    write_table(path, _HEADER, (row for noise in model._noise for row in _rows(noise)))
+    write_table(path, _HEADER, (row for noise in noise_of(model) for row in _rows(noise)))
 
 
 def _rows(noise: ChannelNoise) -> Iterator[tuple[object, ...]]:

@@ -16,6 +16,7 @@ from noisecurve._common.atomic import write_text
 from noisecurve._common.types import Floats, PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.lines import colour_lines
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import channel_power, midpoints, typical_shares
 
@@ -51,9 +52,9 @@ def write(
         what was measured, and "bayer" for a formula.
     """
     names = camera_names(model.metadata, maker, camera)
-    entry, doubts = profile(model, names[1], iso, sensor, white_level)
+    entry, warnings = profile(model, names[1], iso, sensor, white_level)
     write_text(path, document({names: [entry]}))
-    emit(doubts)
+    emit(warnings)
 
 
 def camera_names(
@@ -80,20 +81,20 @@ def profile(
     sensor: str | None = None,
     white_level: float | None = None,
 ) -> tuple[dict[str, Any], list[NoiseWarning]]:
-    """One ISO's entry, and the reasons to doubt it."""
+    """One ISO's entry, and the warnings about it."""
     if iso is None and not model.metadata.get("iso"):
         raise InputError("the model does not know its ISO: pass iso=")
     iso = round(checks.number("iso", model.metadata["iso"] if iso is None else iso, 1))
-    lines, doubts = colour_lines(model, white_level)
+    lines, warnings = colour_lines(model, white_level)
     if len(lines) > 1 and list(lines) != ["R", "G", "B"]:
         raise InputError(f"darktable's profiles are for R, G and B, not {', '.join(lines)}")
     sensor = _sensor(model) if sensor is None else checks.choice("sensor", sensor, SENSORS)
     shares = _finest_shares(model) if sensor == "full" else np.array(SHARES[sensor])
     if model.metadata.get("format", "raw") != "raw":
         message = "darktable's profiles describe raw files, and this model is not of one"
-        doubts.append(NoiseWarning("not-raw", message))
+        warnings.append(NoiseWarning("not-raw", message))
     a, b = (np.broadcast_to(list(lines.values()), (3, 2)).T * shares).tolist()
-    return {"name": f"{camera} iso {iso}", "iso": iso, "a": a, "b": b}, doubts
+    return {"name": f"{camera} iso {iso}", "iso": iso, "a": a, "b": b}, warnings
 
 
 def document(profiles: Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]) -> str:
@@ -110,7 +111,7 @@ def document(profiles: Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]) ->
 
 
 def _sensor(model: NoiseModel) -> str:
-    if model._noise[0].formula is not None or "G1" in model.channels:
+    if noise_of(model)[0].formula is not None or "G1" in model.channels:
         return "bayer"
     pattern = model.metadata.get("cfa")
     if pattern and (len(pattern), len(pattern[0])) != (6, 6):
@@ -124,5 +125,5 @@ def _finest_shares(model: NoiseModel) -> Floats:
         raise InputError('a mosaic is demosaiced by darktable, so its sensor is not "full"')
     grid = midpoints(64)
     passed = np.sin(np.pi * grid) ** 2 / grid.size
-    powers = [channel_power(n).on_grid(typical_shares(n), grid, grid) for n in model._noise]
+    powers = [channel_power(n).on_grid(typical_shares(n), grid, grid) for n in noise_of(model)]
     return passed @ np.array(powers) @ passed

@@ -56,7 +56,7 @@ def darktable_profile(
     if camera is not None and len(cameras) > 1:
         raise InputError(f"camera= names one camera, and the files are from {len(cameras)}")
 
-    models, doubts = {}, []
+    models, warnings = {}, []
     profiles: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
     for setting, parts in sorted(groups.items()):
         label = "{} {} at ISO {}".format(*setting)
@@ -68,14 +68,14 @@ def darktable_profile(
             continue
         models[setting] = model
         profiles[setting[:2]].append(entry)
-        by_code = {doubt.code: doubt.message for doubt in reversed([*model.warnings, *found])}
-        doubts += [NoiseWarning(code, f"{label}: {message}") for code, message in by_code.items()]
+        by_code = {warning.code: warning.message for warning in reversed([*model.warnings, *found])}
+        warnings += [NoiseWarning(code, f"{label}: {message}") for code, message in by_code.items()]
     if not models:
         raise InsufficientDataError(f"no profile could be made: {_listed(skipped) or 'no files'}")
     write_text(path, darktable.document(profiles))
     if skipped:
-        doubts.append(NoiseWarning("export-partial", f"left out {_listed(skipped)}"))
-    emit(doubts)
+        warnings.append(NoiseWarning("export-partial", f"left out {_listed(skipped)}"))
+    emit(warnings)
     return models
 
 
@@ -88,7 +88,7 @@ def _setting(model: NoiseModel, maker: str | None, camera: str | None) -> tuple[
 
 
 def _commonest_kind(parts: list[NoiseModel], skipped: list[str]) -> list[NoiseModel]:
-    """Counts of different depths, or from before and after demosaicing, cannot be pooled."""
+    """Keeps the commonest kind of file: other depths or channels cannot be pooled with it."""
     kinds = defaultdict(list)
     for part in parts:
         kinds[part.channels, part.metadata.get("bit_depth")].append(part)

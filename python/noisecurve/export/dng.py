@@ -16,8 +16,8 @@ def dng_noise_profile(model: NoiseModel, *, white_level: float | None = None) ->
 
     The greens of a mosaic are merged. `white_level` stands in for the model's own.
     """
-    lines, doubts = colour_lines(model, white_level)
-    emit(doubts)
+    lines, warnings = colour_lines(model, white_level)
+    emit(warnings)
     return np.array(list(lines.values()))
 
 
@@ -28,7 +28,7 @@ def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None
     ----------
     white_level : in place of the model's own.
     """
-    lines, doubts = colour_lines(model, white_level)
+    lines, warnings = colour_lines(model, white_level)
     document = {
         "planes": list(lines),
         "NoiseProfile": [value for line in lines.values() for value in line],
@@ -36,4 +36,4 @@ def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None
     if model.metadata.get("noise_profile") is not None:
         document["file_NoiseProfile"] = np.ravel(model.metadata["noise_profile"]).tolist()
     write_text(path, json.dumps(document, indent=2) + "\n")
-    emit(doubts)
+    emit(warnings)

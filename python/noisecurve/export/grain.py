@@ -10,9 +10,9 @@ from noisecurve._common.types import Array, Floats
 SIDE = 64
 FREQUENCIES = np.fft.fftfreq(SIDE).astype(np.float64)
 LONGEST_LAG = 3
-# The deviation of the white noise that goes in, in 8-bit levels.
+# The standard deviation of the white noise that goes in, in 8-bit levels.
 _SOURCE_SIGMA = 32
-# Grain is clipped at 128, which takes under 0.5% off a deviation as large as this.
+# Grain is clipped at 128, which takes under 0.5% off a sigma as large as this.
 _LARGEST_SIGMA = 44
 _LARGEST_SOURCE_SHIFT = 3
 _LARGEST_GAIN = _LARGEST_SIGMA / _SOURCE_SIGMA * 2**_LARGEST_SOURCE_SHIFT
@@ -30,7 +30,7 @@ class Grain:
     ----------
     lag, coefficient_shift, source_shift : AV1's ar_coeff_lag, ar_coeff_shift, grain_scale_shift.
     coefficients : for each plane. Chroma has one more, which weights the luma grain.
-    sigmas : each plane's deviation before scaling, in 8-bit levels.
+    sigmas : each plane's standard deviation before scaling, in 8-bit levels.
     """
 
     lag: int

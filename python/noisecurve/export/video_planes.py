@@ -8,6 +8,7 @@ from noisecurve._common.types import Floats
 from noisecurve.errors import InputError
 from noisecurve.export.grain import FREQUENCIES, SIDE, averaged
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import channel_power, cross_power, typical_shares
 
@@ -46,7 +47,7 @@ def as_measured(model: NoiseModel, level: float) -> list[VideoPlane]:
             _typical_power(noise),
             float(correlation),
         )
-        for noise, correlation in zip(model._noise, with_luma, strict=True)
+        for noise, correlation in zip(noise_of(model), with_luma, strict=True)
     ]
 
 
@@ -71,7 +72,7 @@ def from_rgb(
     greys = np.linspace(0, top, _GREYS)
 
     def total(at: Floats) -> Floats:
-        return np.sum([noise.variance(at) for noise in model._noise], axis=0)
+        return np.sum([noise.variance(at) for noise in noise_of(model)], axis=0)
 
     def power(first: int, second: int, size: tuple[int, int], at: float | None = None) -> Floats:
         pair = rows[first], rows[second]

@@ -9,12 +9,13 @@ from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.stabilizing import stabilizer
 
 _HEADER = ("channel", "intensity", "stabilized", "unbiased_inverse")
 _ROWS = 1024
-# The table reaches this many deviations beyond the intensities, as noisy pixels do.
+# The table reaches this many sigmas beyond the intensities, as noisy pixels do.
 _REACH = 6
 
 
@@ -25,11 +26,13 @@ def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None
     ----------
     white_level : the highest intensity to cover; by default the model's, or the highest measured.
     """
-    own = [noise for noise in model._noise if noise.curve.axis == noise.name] or list(model._noise)
+    own = [noise for noise in noise_of(model) if noise.curve.axis == noise.name] or list(
+        noise_of(model)
+    )
     if white_level is not None:
         white_level = checks.number("white_level", white_level)
     write_table(path, _HEADER, (row for noise in own for row in _rows(noise, white_level)))
-    if left_out := [noise.name for noise in model._noise if noise not in own]:
+    if left_out := [noise.name for noise in noise_of(model) if noise not in own]:
         message = (
             f"the table leaves out {', '.join(left_out)}: noise that depends on another channel "
             "has no stabilising transform"

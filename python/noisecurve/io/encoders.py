@@ -28,7 +28,7 @@ def png(path: Path, image: Image) -> None:
     data = bytes(imagecodecs.png_encode(_samples(image), level=3))
     icc = _profile(image)
     chunks = {b"iCCP": icc and b"ICC\0\0" + zlib.compress(icc), b"eXIf": exif_encoder.block(image)}
-    chunks |= image.embedded.get("png", {})
+    chunks |= image.embedded.png or {}
     extra = b"".join(
         struct.pack(f">I4s{len(body)}sI", len(body), name, body, zlib.crc32(name + body))
         for name, body in chunks.items()
@@ -71,7 +71,7 @@ def tiff(path: Path, image: Image) -> None:
     if photometric != "minisblack":
         extras = extras[len(image.channels) - 1 :]
     if image.alpha is not None:
-        extras[-1] = "assocalpha" if image.embedded.get("premultiplied") else "unassalpha"
+        extras[-1] = "assocalpha" if image.embedded.premultiplied else "unassalpha"
     tifffile.imwrite(
         path,
         samples,
@@ -86,7 +86,7 @@ def tiff(path: Path, image: Image) -> None:
         metadata=None,
         software="noisecurve",
         extratags=[*exif_encoder.extratags(image), *tiff_tags.cfa_tags(image.cfa)],
-        **image.embedded.get("resolution", {}),
+        **(image.embedded.resolution or {}),
     )
 
 
@@ -107,8 +107,8 @@ def npy(path: Path, image: Image) -> None:
 
 def fits(path: Path, image: Image) -> None:
     astropy = astropy_fits()
-    header = image.embedded["fits"].copy(strip=True) if "fits" in image.embedded else None
-    header = header or astropy.Header()
+    original = image.embedded.fits or astropy.Header()
+    header = original.copy(strip=True)
     for name in _STALE_CARDS:
         header.remove(name, ignore_missing=True)
     if image.cfa is not None:
@@ -116,14 +116,14 @@ def fits(path: Path, image: Image) -> None:
     pixels = image.pixels if image.pixels.ndim == 2 else np.moveaxis(image.pixels, 2, 0)
     pixels = pixels.astype(np.float32) if pixels.dtype == np.float16 else pixels
     unit = astropy.PrimaryHDU(pixels, header)
-    if "BLANK" in image.embedded.get("fits", ()) and pixels.dtype.kind in "iu":
-        unit.header["BLANK"] = image.embedded["fits"]["BLANK"]
+    if "BLANK" in original and pixels.dtype.kind in "iu":
+        unit.header["BLANK"] = original["BLANK"]
     unit.writeto(path, output_verify="silentfix+ignore", overwrite=True)
 
 
 def _profile(image: Image) -> bytes:
     """The ICC profile, unless it is for other channels: a palette may have turned out grey."""
-    profile = image.embedded.get("icc", b"")
+    profile = image.embedded.icc or b""
     return b"" if image.pixels.ndim == 2 and profile[_PROFILE_SPACE] == b"RGB " else profile
 
 

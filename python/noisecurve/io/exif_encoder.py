@@ -25,7 +25,7 @@ def extratags(image: Image) -> list[tuple[Any, ...]]:
 
 def block(image: Image) -> bytes:
     """The original's EXIF whole, where there is one."""
-    return image.embedded.get("exif") or from_metadata(image)
+    return image.embedded.exif or from_metadata(image)
 
 
 def from_metadata(image: Image) -> bytes:
@@ -45,7 +45,7 @@ def _values(image: Image) -> dict[int, Any]:
         exif.ORIENTATION: metadata.get("orientation"),
         exif.ISO: min(int(metadata.get("iso") or 0), 65535),
         exif.EXPOSURE_TIME: metadata.get("exposure_time"),
-        **image.embedded.get("shot", {}),
+        **(image.embedded.shot or {}),
     }
     return {
         code: IFDRational(Fraction(value).limit_denominator(2**31 // int(value + 1024)))

@@ -11,7 +11,7 @@ from noisecurve.errors import InputError
 from noisecurve.io.formats import RAW_SUFFIX, is_video, sniff
 
 # Only so that a damaged image in a folder is reported rather than passed over.
-_IMAGE_SUFFIX = re.compile(
+IMAGE_SUFFIX = re.compile(
     rf"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif)|{RAW_SUFFIX.pattern}", re.I
 )
 _DUMP_SUFFIX = re.compile(r"\.(raw\d*|bin|dat|bayer|img)", re.I)
@@ -74,4 +74,4 @@ def _is_wanted(path: Path, videos: bool, dumps: bool) -> bool:
         kind = sniff(path)
     except OSError:
         kind = None
-    return videos if is_video(path) else bool(kind or _IMAGE_SUFFIX.fullmatch(path.suffix))
+    return videos if is_video(path) else bool(kind or IMAGE_SUFFIX.fullmatch(path.suffix))

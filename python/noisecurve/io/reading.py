@@ -89,12 +89,8 @@ def read_pages(
     request = _request(path, max_pixels, channel_axis, alpha, threads)
     with _explained(request.path), _opened(request, layout) as pages:
         for index in range(len(pages)):
-            yield override(
-                _page(request, pages, index),
-                cfa=cfa,
-                black_level=black_level,
-                white_level=white_level,
-            )
+            image = _page(request, pages, index)
+            yield override(image, cfa=cfa, black_level=black_level, white_level=white_level)
 
 
 def _request(

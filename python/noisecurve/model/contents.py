@@ -1,4 +1,4 @@
-"""What a model holds. The modules behind `NoiseModel`'s methods need no more than this."""
+"""What a model holds, and the functions through which code outside `model` reads it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -10,6 +10,7 @@ from noisecurve._common.types import ChannelKey, Floats
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.curve import Curve
 
 COARSEST_SCALE = 16
 
@@ -25,7 +26,7 @@ class ModelContents:
         metadata: Mapping[str, Any] | None = None,
         details: Mapping[str, Any] | None = None,
         warnings: Iterable[NoiseWarning] = (),
-        parts: Iterable[Self] = (),
+        parts: Sequence[Self] = (),
         version: str = __version__,
     ) -> None:
         self._noise = tuple(noise)
@@ -36,7 +37,8 @@ class ModelContents:
         self.metadata = dict(metadata or {})
         self.details = dict(details or {})
         self.warnings = list(dict.fromkeys(warnings))
-        self.parts: Sequence[Self] = list(parts)
+        # A sequence may make its models on demand, so it is not copied.
+        self.parts = parts or []
         self.version = version
 
     def correlation(self, scale: int = 0) -> Floats:
@@ -49,18 +51,40 @@ class ModelContents:
         return np.where(np.eye(len(self.channels), dtype=bool), 1.0, np.nan)
 
     def _channel(self, channel: ChannelKey) -> ChannelNoise:
-        if len(self._noise) == 1 and isinstance(channel, str | int | np.integer):
-            return self._noise[0]  # A one-channel model applies to every channel.
-        return self._noise[checks.channel_index(self.channels, channel)]
+        return self._noise[channel_index(self, channel)]
 
-    def _for_channels(self, names: Sequence[str]) -> list[ChannelNoise]:
-        """The noise of each channel of an image: by name, else in order."""
-        if len(self._noise) == 1 or set(names) <= set(self.channels):
-            return [self._channel(name) for name in names]
-        unnamed = names[0] == "C0" or self.channels[0] == "C0"
-        if unnamed and len(names) == len(self.channels):
-            return list(self._noise)
-        raise InputError(
-            f"the model is for channels {', '.join(self.channels)}, "
-            f"but the image has {', '.join(names)}"
-        )
+
+def noise_of(model: ModelContents) -> tuple[ChannelNoise, ...]:
+    """The noise of each of the model's channels."""
+    return model._noise
+
+
+def correlations_of(model: ModelContents) -> tuple[Floats, ...]:
+    """The matrix of correlation between channels at each scale that was measured."""
+    return model._correlations
+
+
+def channel_index(model: ModelContents, channel: ChannelKey) -> int:
+    if len(model.channels) == 1 and isinstance(channel, str | int | np.integer):
+        return 0  # A one-channel model applies to every channel.
+    return checks.channel_index(model.channels, channel)
+
+
+def channel_indices(model: ModelContents, names: Sequence[str]) -> list[int]:
+    """The model's channel for each channel of an image: by name, else in order."""
+    if len(model.channels) == 1 or set(names) <= set(model.channels):
+        return [channel_index(model, name) for name in names]
+    if "C0" in (names[0], model.channels[0]) and len(names) == len(model.channels):
+        return list(range(len(names)))
+    raise InputError(
+        f"the model is for channels {', '.join(model.channels)}, "
+        f"but the image has {', '.join(names)}"
+    )
+
+
+def formula_noise(
+    formula: tuple[float, ...], black: float | None = None, white: float | None = None
+) -> ChannelNoise:
+    """A channel without bins, whose variance is this polynomial in (intensity - black)."""
+    no_bins = Curve(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+    return ChannelNoise("gray", no_bins, (), black, white, formula=formula)

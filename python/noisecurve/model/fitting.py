@@ -16,7 +16,7 @@ _BIWEIGHT_LIMIT = 4.685  # 95% efficient on normal errors
 _ROUNDS = 12
 # A fit that misses the bins by this much, beyond their own errors, does not describe them.
 _POOR_FIT = 0.08
-# The gain is in doubt beyond this relative standard error.
+# A gain whose relative standard error is above this gets a warning.
 _LOOSE_GAIN = 0.15
 
 
@@ -76,8 +76,8 @@ def fit_curve(curve: Curve, degree: int, black_level: float | None) -> Fit:
 
     basis = unit * _change_of_origin(degree, centre - (black_level or 0.0), half_range)
     fit = Fit(basis @ solution, basis @ covariance @ basis.T, black_level or 0.0)
-    doubts = _doubts(fit, curve, misfit, black_level)
-    return Fit(fit.coefficients, fit.covariance, fit.black_level, doubts)
+    warnings = _fit_warnings(fit, curve, misfit, black_level)
+    return Fit(fit.coefficients, fit.covariance, fit.black_level, warnings)
 
 
 def _robust_solve(
@@ -126,35 +126,35 @@ def _falls(fit: Fit, curve: Curve) -> bool:
     return bool(fit.gain < -3 * fit.stderr[1] and bright < (1 - 2 * _POOR_FIT) * dark)
 
 
-def _doubts(
+def _fit_warnings(
     fit: Fit, curve: Curve, misfit: float, black_level: float | None
 ) -> tuple[NoiseWarning, ...]:
-    degree, doubts = fit.coefficients.size - 1, []
+    degree, warnings = fit.coefficients.size - 1, []
     if misfit > _POOR_FIT:
         message = (
             f"a polynomial of degree {degree} does not describe channel {curve.axis}: it misses "
             f"bins by {misfit:.0%} or more. Use model.variance() or a higher degree"
         )
-        doubts.append(NoiseWarning("poor-fit", message))
+        warnings.append(NoiseWarning("poor-fit", message))
     elif degree == 1 and _falls(fit, curve):
         message = (
             f"the variance of channel {curve.axis} falls as intensity rises, as after a tone "
             "curve, so a gain and read noise do not describe it. Use model.variance()"
         )
-        doubts.append(NoiseWarning("poor-fit", message))
+        warnings.append(NoiseWarning("poor-fit", message))
     elif degree > 0:
-        # A flat curve measured well is no cause for doubt: compare with the largest gain that the
+        # A flat curve measured well needs no warning: compare with the largest gain that the
         # variance leaves room for.
-        middle = float(np.mean(curve.range))
-        room = abs(float(fit(middle))) / max(abs(middle - fit.black_level), np.ptp(curve.range))
+        midpoint = float(np.mean(curve.range))
+        room = abs(float(fit(midpoint))) / max(abs(midpoint - fit.black_level), np.ptp(curve.range))
         # Bins far closer than the noise is wide were sorted by it, which flattens the slope.
-        sorted_by_noise = np.ptp(curve.range) ** 2 < fit(middle) / 4
+        sorted_by_noise = np.ptp(curve.range) ** 2 < fit(midpoint) / 4
         if sorted_by_noise or fit.stderr[1] > _LOOSE_GAIN * max(abs(fit.gain), room):
             message = (
                 f"channel {curve.axis} has too narrow a range of usable intensities to fix the "
                 f"gain: {fit.gain:.3g} ± {fit.stderr[1]:.2g}"
             )
-            doubts.append(NoiseWarning("narrow-range", message))
+            warnings.append(NoiseWarning("narrow-range", message))
     if fit.coefficients[0] < 0:
         if fit.coefficients[0] > -2 * fit.stderr[0]:
             cause = "it is too small to be told from zero at these intensities"
@@ -163,5 +163,5 @@ def _doubts(
         else:
             cause = "the black level may be wrong, or the noise not linear"
         message = f"the read noise of channel {curve.axis} is unknown, its square being negative: "
-        doubts.append(NoiseWarning("negative-constant", message + cause))
-    return tuple(doubts)
+        warnings.append(NoiseWarning("negative-constant", message + cause))
+    return tuple(warnings)

@@ -1,6 +1,6 @@
 """Which of a model's channels each pixel of a caller's image belongs to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from noisecurve._common.types import Array, ChannelKey
 from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
-from noisecurve.image import Cfa, Image
-from noisecurve.model.contents import ModelContents
-from noisecurve.sources import OneSource, is_path, one_image
+from noisecurve.image import Image
+from noisecurve.model.contents import ModelContents, channel_index, channel_indices
+from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
 
 
 @dataclass(frozen=True)
@@ -22,17 +22,14 @@ class Site:
 
 
 def lay_out(
-    model: ModelContents,
-    source: OneSource,
-    channel: ChannelKey,
-    channel_axis: int | None,
-    cfa: Cfa,
+    model: ModelContents, source: OneSource, channel: ChannelKey, options: SourceOptions
 ) -> tuple[Array, list[Site]]:
     """The pixels, with the axes that the caller gave them, and the sites that cover them.
 
     An array of one channel, or for a model of one channel, may have any shape. A 2-D array
     is otherwise a mosaic like the one measured.
     """
+    channel_axis, cfa = options.channel_axis, options.cfa
     is_array = not (is_path(source) or isinstance(source, Image))
     if is_array:
         source = pixels = real_array(source)  # type: ignore[arg-type]
@@ -42,7 +39,7 @@ def lay_out(
     if channel is not None:
         if not plain:
             raise InputError("channel= is for an array of one channel, without channel_axis or cfa")
-        return pixels, [Site((...,), model._noise.index(model._channel(channel)))]
+        return pixels, [Site((...,), channel_index(model, channel))]
     if plain and len(model.channels) == 1 and not _is_colour(pixels):
         return pixels, [Site((...,), 0)]
     if plain and pixels.ndim < 3:
@@ -52,14 +49,14 @@ def lay_out(
         )
     if plain and pixels.ndim == 3 and pixels.shape[2] == len(model.channels):
         channel_axis = 2
-    image = one_image(source, channel_axis=channel_axis, cfa=cfa)
+    image = one_image(source, replace(options, channel_axis=channel_axis, cfa=cfa))
     if not is_array:
         pixels = image.pixels
     if is_array and cfa is None and len(image.channels) == len(model.channels):
         # An array's channels have no names of their own.
         indices = list(range(len(model.channels)))
     else:
-        indices = [model._noise.index(noise) for noise in model._for_channels(image.channels)]
+        indices = channel_indices(model, image.channels)
     return pixels, _sites(image, indices, pixels.ndim, channel_axis if is_array else None)
 
 

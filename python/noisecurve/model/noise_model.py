@@ -10,16 +10,14 @@ from noisecurve._common.random import Rng, generator
 from noisecurve._common.types import Array, ChannelKey, Floats, PathLike
 from noisecurve._native.plane import real_array
 from noisecurve.errors import emit
-from noisecurve.model.channel import ChannelNoise
-from noisecurve.model.contents import COARSEST_SCALE, ModelContents
+from noisecurve.image import Cfa
+from noisecurve.model.contents import COARSEST_SCALE, ModelContents, formula_noise
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit
+from noisecurve.sources import OneSource, SourceOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from noisecurve.image import Cfa
-    from noisecurve.sources import OneSource
 
 _HIGHEST_DEGREE = 10
 
@@ -37,7 +35,7 @@ class NoiseModel(ModelContents):
     method, options : how it was measured.
     metadata : camera, ISO and the like, from the file.
     details : what only this method reports, as plain JSON values.
-    warnings : reasons to doubt it, each with a `code` and a `message`.
+    warnings : what may make it wrong, each with a `code` and a `message`.
     parts : the models that were pooled or fused into this one.
     version : the version of noisecurve that made it.
     """
@@ -45,7 +43,7 @@ class NoiseModel(ModelContents):
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
         """White noise of one standard deviation, at every intensity and in every channel."""
-        return cls._from_formula("white", (checks.number("sigma", sigma, 0) ** 2,), None)
+        return cls([formula_noise((checks.number("sigma", sigma, 0) ** 2,))], method="white")
 
     @classmethod
     def poisson_gaussian(
@@ -54,19 +52,7 @@ class NoiseModel(ModelContents):
         """White noise of variance `gain * (intensity - black_level) + read_noise**2`."""
         formula = checks.number("read_noise", read_noise, 0) ** 2, checks.number("gain", gain, 0)
         black = checks.number("black_level", black_level)
-        return cls._from_formula("poisson-gaussian", formula, black)
-
-    @classmethod
-    def _from_formula(
-        cls,
-        method: str,
-        formula: tuple[float, ...],
-        black_level: float | None,
-        white_level: float | None = None,
-    ) -> "NoiseModel":
-        no_bins = Curve(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
-        noise = ChannelNoise("gray", no_bins, (), black_level, white_level, formula=formula)
-        return cls([noise], method=method)
+        return cls([formula_noise(formula, black)], method="poisson-gaussian")
 
     def variance(self, intensity: ArrayLike, *, channel: ChannelKey = None) -> Floats:
         """The variance of the pixel noise, in the shape of `intensity`.
@@ -117,12 +103,12 @@ class NoiseModel(ModelContents):
 
     def sample(
         self,
-        clean: "OneSource",
+        clean: OneSource,
         rng: Rng = None,
         *,
         channel: ChannelKey = None,
         channel_axis: int | None = None,
-        cfa: "Cfa" = None,
+        cfa: Cfa = None,
     ) -> Array:
         """`clean` plus Gaussian noise with the model's curve, spectrum and channel correlation.
 
@@ -137,30 +123,31 @@ class NoiseModel(ModelContents):
         """
         from noisecurve.model import layout, sampling
 
-        pixels, sites = layout.lay_out(self, clean, channel, channel_axis, cfa)
+        pixels, sites = layout.lay_out(self, clean, channel, SourceOptions(channel_axis, cfa=cfa))
         return sampling.add_noise(self, pixels, sites, generator(rng))
 
     def stabilize(
         self,
-        x: "OneSource",
+        x: OneSource,
         *,
         channel: ChannelKey = None,
         channel_axis: int | None = None,
-        cfa: "Cfa" = None,
+        cfa: Cfa = None,
     ) -> Array:
         """Maps intensities so that their noise has a variance of one. Arguments as in `sample`."""
         from noisecurve.model import layout, stabilizing
 
-        return stabilizing.stabilize(self, *layout.lay_out(self, x, channel, channel_axis, cfa))
+        values, sites = layout.lay_out(self, x, channel, SourceOptions(channel_axis, cfa=cfa))
+        return stabilizing.stabilize(self, values, sites)
 
     def unstabilize(
         self,
-        y: "OneSource",
+        y: OneSource,
         *,
         unbiased: bool = True,
         channel: ChannelKey = None,
         channel_axis: int | None = None,
-        cfa: "Cfa" = None,
+        cfa: Cfa = None,
     ) -> Array:
         """Maps stabilised values back to intensities.
 
@@ -169,7 +156,7 @@ class NoiseModel(ModelContents):
         """
         from noisecurve.model import layout, stabilizing
 
-        values, sites = layout.lay_out(self, y, channel, channel_axis, cfa)
+        values, sites = layout.lay_out(self, y, channel, SourceOptions(channel_axis, cfa=cfa))
         return stabilizing.unstabilize(self, values, sites, unbiased)
 
     def export(self, target: str, path: PathLike, **options: Any) -> None:

@@ -17,7 +17,7 @@ _QUANTILES = 64
 # Parts whose variances differ by more than this factor are unlikely to share a sensor and ISO.
 _DISAGREEMENT = 1.5
 _ERRORS = 2.5  # standard errors that each part is allowed
-# Other images can make up for these.
+# Warnings that pooling drops, since the other images supply what one lacks.
 _CURED_BY_POOLING = {"narrow-range"}
 _SETTINGS = ("make", "model", "iso")
 
@@ -119,13 +119,14 @@ def _within(intensity: Floats, curve: Curve) -> Array:
 
 
 def _inherited(parts: Sequence[NoiseModel]) -> list[NoiseWarning]:
-    doubts = []
-    for code in dict.fromkeys(doubt.code for part in parts for doubt in part.warnings):
-        having = [part for part in parts if any(doubt.code == code for doubt in part.warnings)]
+    warnings = []
+    for code in dict.fromkeys(warning.code for part in parts for warning in part.warnings):
+        having = [part for part in parts if any(warning.code == code for warning in part.warnings)]
         if code not in _CURED_BY_POOLING:
-            message = next(doubt.message for doubt in having[0].warnings if doubt.code == code)
-            doubts.append(NoiseWarning(code, f"in {len(having)} of {len(parts)} images, {message}"))
-    return doubts
+            message = next(each.message for each in having[0].warnings if each.code == code)
+            message = f"in {len(having)} of {len(parts)} images, {message}"
+            warnings.append(NoiseWarning(code, message))
+    return warnings
 
 
 def _disagreements(

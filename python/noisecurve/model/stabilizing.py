@@ -128,8 +128,8 @@ def _photon_gain(noise: ChannelNoise) -> float:
         fit = noise.fit(1)
     except InsufficientDataError:
         return 0.0
-    doubted = {doubt.code for doubt in fit.warnings} & {"poor-fit", "narrow-range"}
-    return 0.0 if doubted or noise.spectra else max(fit.gain, 0.0)
+    unreliable = {warning.code for warning in fit.warnings} & {"poor-fit", "narrow-range"}
+    return 0.0 if unreliable or noise.spectra else max(fit.gain, 0.0)
 
 
 def _natural_span(formula: Sequence[float]) -> float:

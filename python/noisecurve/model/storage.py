@@ -102,7 +102,7 @@ def _model_fields(model: ModelContents) -> dict[str, Any]:
         "options": model.options,
         "metadata": model.metadata,
         "details": model.details,
-        "warnings": [{"code": doubt.code, "message": doubt.message} for doubt in model.warnings],
+        "warnings": [{"code": each.code, "message": each.message} for each in model.warnings],
         "channels": [_channel_fields(noise) for noise in model._noise],
         "correlations": model._correlations,
         "parts": [_model_fields(part) for part in model.parts],
@@ -139,8 +139,8 @@ def _parse_model(fields: Any, kind: type[Model]) -> Model:
         version=_typed(fields, "library_version", str),
         **{key: _typed(fields, key, dict) for key in ("options", "metadata", "details")},
         warnings=[
-            NoiseWarning(_typed(doubt, "code", str), _typed(doubt, "message", str))
-            for doubt in _typed(fields, "warnings", list)
+            NoiseWarning(_typed(warning, "code", str), _typed(warning, "message", str))
+            for warning in _typed(fields, "warnings", list)
         ],
         parts=[_parse_model(part, kind) for part in _typed(fields, "parts", list)],
     )
@@ -182,7 +182,7 @@ def _parse_curve(fields: Any) -> Curve:
 
 
 def _bin_values(fields: Any, key: str, reasons: list[str]) -> Floats:
-    """A bin that is not used may have measured anything, or nothing."""
+    """One column of a curve. Only the usable bins must hold valid numbers."""
     values = _typed(fields, key, list)
     _require(len(values) == len(reasons), f'"{key}" must hold a value for each bin')
     used = [value for value, reason in zip(values, reasons, strict=True) if reason == USABLE]

@@ -34,7 +34,7 @@ def describe(model: ModelContents) -> str:
         figures, words = headline(noise), []
         if figures.sigma is not None:
             words.append(f"sigma {figures.sigma:.4g}")
-        if figures.fit and any(doubt.code == "poor-fit" for doubt in figures.fit.warnings):
+        if figures.fit and any(warning.code == "poor-fit" for warning in figures.fit.warnings):
             words.append("not linear in intensity")
         elif figures.fit:
             words.append(f"gain {figures.fit.gain:.4g} ± {figures.fit.stderr[1]:.2g}")
@@ -44,5 +44,5 @@ def describe(model: ModelContents) -> str:
             bins = f"{noise.curve.usable.sum()} of {len(noise.curve)} bins"
             words.append(f"{bins} from {low:.4g} to {high:.4g}")
         lines.append(f"  {noise.name}: {', '.join(words)}")
-    lines += [f"  warning {doubt.code}: {doubt.message}" for doubt in model.warnings]
+    lines += [f"  warning {warning.code}: {warning.message}" for warning in model.warnings]
     return "\n".join(lines) + ">"

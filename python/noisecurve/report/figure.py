@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from noisecurve._common import checks
 from noisecurve._common.types import ChannelKey
+from noisecurve.model.contents import channel_index
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import curves, spectra, style
 from noisecurve.report.findings import Findings, findings
@@ -43,7 +44,7 @@ def model_figure(
     checks.choice("quantity", quantity, _QUANTITIES)
     scale = checks.integer("scale", scale, 0, 16)
     found = findings(model)
-    chosen = [c for c in found.channels if channel is None or c.noise is model._channel(channel)]
+    chosen = found.channels if channel is None else [found.channels[channel_index(model, channel)]]
     shown = chosen[:_MOST_CHANNELS]
     noises = [c.noise for c in shown]
     colours = [style.colour(noise.name, index) for index, noise in enumerate(noises)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from noisecurve.errors import NoiseWarning, about_channels
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.contents import noise_of
 from noisecurve.model.fitting import Fit
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.summary import Headline, headline
@@ -66,9 +67,9 @@ class Findings:
         return {channel.noise.name: channel.figures() for channel in self.channels}
 
     def record(self) -> dict[str, Any]:
-        """What JSON output has of them."""
-        doubts = [{"code": doubt.code, "message": doubt.message} for doubt in self.warnings]
-        return {"summary": self.figures(), "warnings": doubts}
+        """The figures and warnings, as JSON output has them."""
+        warnings = [{"code": warning.code, "message": warning.message} for warning in self.warnings]
+        return {"summary": self.figures(), "warnings": warnings}
 
     def table(self) -> dict[str, list[str]]:
         """Columns of text by heading, without those that would be empty."""
@@ -78,15 +79,17 @@ class Findings:
 
 
 def findings(model: NoiseModel) -> Findings:
-    lines = [headline(noise) for noise in model._noise]
+    lines = [headline(noise) for noise in noise_of(model)]
     note = _why_no_gain(model, lines)
     channels = tuple(
         ChannelFindings(noise, line.sigma, None if note else line.fit, _stated(model, noise))
-        for noise, line in zip(model._noise, lines, strict=True)
+        for noise, line in zip(noise_of(model), lines, strict=True)
     )
-    known = {doubt.code for doubt in model.warnings}
-    doubts = [] if note else [doubt for doubt in _fit_warnings(lines) if doubt.code not in known]
-    return Findings(channels, (*model.warnings, *doubts), note)
+    known = {warning.code for warning in model.warnings}
+    warnings = (
+        [] if note else [warning for warning in _fit_warnings(lines) if warning.code not in known]
+    )
+    return Findings(channels, (*model.warnings, *warnings), note)
 
 
 def _stated(model: NoiseModel, noise: ChannelNoise) -> Fit | None:
@@ -107,8 +110,8 @@ def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
     fits = [line.fit for line in lines if line.fit]
     if not fits:
         return "The noise was measured at one intensity, so there is no gain or read noise."
-    # A stated black level marks sensor data: there a doubtful line is shown, with its doubts.
-    if all(noise.black_level is not None or noise.formula for noise in model._noise):
+    # A stated black level marks sensor data: there even a poor fit is shown, with its warnings.
+    if all(noise.black_level is not None or noise.formula for noise in noise_of(model)):
         return ""
     if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or model.channels[0] == "Y":
         return "This image was processed for display, so gain and read noise do not apply."
@@ -120,30 +123,30 @@ def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
 
 def _falls(fit: Fit, model: NoiseModel) -> bool:
     """Whether the variance drops with intensity by more than errors and faint texture explain."""
-    ranges = np.array([noise.curve.range for noise in model._noise])
+    ranges = np.array([noise.curve.range for noise in noise_of(model)])
     dark, bright = fit([ranges.min(), ranges.max()])
     return bool(fit.gain < -3 * fit.stderr[1] and bright < 0.8 * dark)
 
 
 def _codes(fit: Fit | None) -> list[str]:
-    return [doubt.code for doubt in fit.warnings] if fit else ["narrow-range"]
+    return [warning.code for warning in fit.warnings] if fit else ["narrow-range"]
 
 
 def _fit_warnings(lines: list[Headline]) -> list[NoiseWarning]:
-    doubts = []
+    warnings = []
     for code in dict.fromkeys(code for line in lines for code in _codes(line.fit)):
         having = [line for line in lines if code in _codes(line.fit)]
         own = [
             d.message for line in having if line.fit for d in line.fit.warnings if d.code == code
         ]
         if code not in _FIT_MESSAGES:
-            doubts.append(NoiseWarning(code, own[0]))
+            warnings.append(NoiseWarning(code, own[0]))
             continue
         message = _FIT_MESSAGES[code]
         if code == "negative-constant":
             message += f" ({own[0].rpartition('negative: ')[2]})"
-        doubts += about_channels([line.channel for line in having], code, message)
-    return doubts
+        warnings += about_channels([line.channel for line in having], code, message)
+    return warnings
 
 
 def _cells(name: str, figures: dict[str, Any]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from noisecurve._common import checks
 from noisecurve._common.types import Array, ChannelKey
 from noisecurve.estimators.informative.maps import ChannelMap, InformativeMap
+from noisecurve.model.contents import noise_of
 from noisecurve.report import curves, preview, style
 from noisecurve.report.figure import NotebookFigure, add_legend, add_model_heading
 from noisecurve.report.findings import findings
@@ -30,7 +31,7 @@ def map_figure(where: InformativeMap, channel: ChannelKey, title: str | None) ->
 
     figure = NotebookFigure((12, 0.5 + 4.3 * len(shown)), layout="constrained")
     grid = figure.add_gridspec(2 * len(shown), 2, width_ratios=[1.2, 1])
-    limits = curves.intensity_limits(model, [model._noise[index] for index in shown])
+    limits = curves.intensity_limits(model, [noise_of(model)[index] for index in shown])
     for row, index in enumerate(shown):
         maps, colour = where.channel(index), style.colour(where.channels[index], index)
         _draw_maps(figure.add_subplot(grid[2 * row : 2 * row + 2, 0]), where, index)

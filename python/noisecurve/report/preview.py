@@ -50,11 +50,11 @@ def noise_patch(image: Image, side: int = 60) -> Array:
 
 
 def _structure(square: Array) -> float:
-    """Its variance over that of its finest differences: least where there is only noise."""
+    """A patch's spread over its mean step between pixels: least where there is only noise."""
     grey = square.mean(axis=2)
     steps = np.abs(np.diff(grey, axis=1))
-    typical = float(steps.mean()) if steps.size else 0.0
-    return float(grey.std()) / typical if typical else math.inf
+    mean_step = float(steps.mean()) if steps.size else 0.0
+    return float(grey.std()) / mean_step if mean_step else math.inf
 
 
 def _planes(image: Image) -> list[Array]:

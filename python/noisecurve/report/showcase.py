@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from noisecurve.image import Image
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import curves, preview, style
 from noisecurve.report.figure import add_heading, add_legend
@@ -20,12 +21,12 @@ def demo_figure(image: Image, model: NoiseModel, truth: NoiseModel, title: str) 
     figure = Figure((13, 6.1), layout="constrained")
     grid = figure.add_gridspec(2, 3, width_ratios=[0.92, 1, 1])
     _draw_scene(figure.add_subplot(grid[0, 0]), image)
-    limits = curves.intensity_limits(model, model._noise)
+    limits = curves.intensity_limits(model, noise_of(model))
     _draw_errors(figure.add_subplot(grid[1, 0]), model, truth, limits)
     panels = [figure.add_subplot(grid[index // 2, 1 + index % 2]) for index in range(4)]
     for index, (axes, channel) in enumerate(zip(panels, findings(model).channels, strict=True)):
         colour = style.colour(channel.noise.name, index)
-        curves.draw_curve(axes, channel, colour, limits, "variance", truth._noise[0])
+        curves.draw_curve(axes, channel, colour, limits, "variance", noise_of(truth)[0])
     top = max(axes.get_ylim()[1] for axes in panels)
     for axes in panels:
         axes.set_ylim(0, top)

@@ -19,27 +19,27 @@ _PALETTE = LinearSegmentedColormap.from_list(
 _MOST_OCTAVES = 4
 
 
-def _typical_intensity(noise: ChannelNoise) -> float:
+def _median_intensity(noise: ChannelNoise) -> float:
     """The image's median intensity, held within the measured range."""
     known = noise.quantiles if noise.quantiles.size else noise.curve.intensity
-    middle = np.median(known) if known.size else noise.black_level or 0.0
-    return float(np.clip(middle, *noise.curve.range))
+    median = np.median(known) if known.size else noise.black_level or 0.0
+    return float(np.clip(median, *noise.curve.range))
 
 
 def draw_heat_maps(panels: Sequence[Axes], channels: Sequence[ChannelNoise], scale: int) -> None:
     """Each spectrum over that of white noise of the same sigma, on one colour scale."""
-    middles = [_typical_intensity(noise) for noise in channels]
+    medians = [_median_intensity(noise) for noise in channels]
     maps = [
-        np.sqrt(noise.relative_spectrum(np.asarray(middle), scale)) * 2**scale
-        for noise, middle in zip(channels, middles, strict=True)
+        np.sqrt(noise.relative_spectrum(np.asarray(median), scale)) * 2**scale
+        for noise, median in zip(channels, medians, strict=True)
     ]
     maps = [np.maximum(values, 2.0**-_MOST_OCTAVES) for values in maps]
     farthest = max(np.nan_to_num(np.abs(np.log2(values))).max() for values in maps)
     octaves = int(np.clip(np.ceil(farthest), 1, _MOST_OCTAVES))
     steps = range(-octaves, octaves + 1, 1 + octaves // 4)
-    for axes, noise, values, middle in zip(panels, channels, maps, middles, strict=False):
+    for axes, noise, values, median in zip(panels, channels, maps, medians, strict=False):
         picture = _draw_heat_map(axes, values, 2.0**octaves)
-        style.subtitle(axes, f"spectrum at {middle:.4g}" if noise.spectra else "spectrum")
+        style.subtitle(axes, f"spectrum at {median:.4g}" if noise.spectra else "spectrum")
         if not noise.spectra:
             place = {"ha": "center", "va": "center", "transform": axes.transAxes}
             plate = {"boxstyle": "round,pad=0.5", "color": "white"}
@@ -113,7 +113,7 @@ def draw_white_bands(
 def _measured_intensities(noise: ChannelNoise) -> Floats:
     if len(noise.curve):
         return np.linspace(*noise.curve.range, 100)
-    return _typical_intensity(noise) + np.linspace(0, style.formula_span(noise), 100)
+    return _median_intensity(noise) + np.linspace(0, style.formula_span(noise), 100)
 
 
 def _dress_bands(axes: Axes, title: str) -> None:

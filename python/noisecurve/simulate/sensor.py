@@ -9,6 +9,7 @@ from noisecurve._common import checks
 from noisecurve._common.random import Rng, generator
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError
+from noisecurve.model.contents import formula_noise
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.simulate.scenes import light
 
@@ -58,9 +59,8 @@ class Sensor:
         """The true noise of one frame away from clipping, with rounding and PRNU."""
         constant = self.read_noise**2 + (1 / 12 if self.quantise else 0)
         formula = (float(constant), float(self.gain)) + ((self.prnu**2,) if self.prnu else ())
-        return NoiseModel._from_formula(
-            "poisson-gaussian", formula, float(self.black_level), float(self.white_level)
-        )
+        noise = formula_noise(formula, float(self.black_level), float(self.white_level))
+        return NoiseModel([noise], method="poisson-gaussian")
 
     def clean(self, scene: ArrayLike) -> Array:
         """The counts without noise, rounding or fixed patterns, as float32."""

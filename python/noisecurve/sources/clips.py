@@ -1,23 +1,28 @@
-"""Turns whatever a caller passes as a clip into a stream of frames."""
+"""A source as the frames of a clip: this adds folders, patterns, stacks and videos to `parsing`."""
 
 import os
 from collections.abc import Generator, Iterable, Iterator, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from noisecurve import sources
 from noisecurve._common import checks
+from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
-from noisecurve.image import Image
+from noisecurve.image import Image, override
+from noisecurve.image.building import is_pillow
+from noisecurve.image.overriding import channel_levels
 from noisecurve.io.formats import is_video, sniff
-from noisecurve.io.listing import image_paths
+from noisecurve.io.listing import IMAGE_SUFFIX, image_paths
 from noisecurve.io.video.decoding import VideoFile
-from noisecurve.io.video.frame import Frame, from_picture, is_decoded_picture
+from noisecurve.io.video.frame import Frame, from_picture, is_decoded_picture, subsampled
+from noisecurve.sources.options import SourceOptions
+from noisecurve.sources.parsing import finished, is_array, is_path, items, pages, split_stack
 
-_MOST_CHANNELS = 4
+_T = TypeVar("_T")
 # Formats that hold one image, so that a file can be passed over unread.
 _SINGLE_IMAGES = ("png", "jpeg", "raw", "bmp")
 
@@ -34,75 +39,91 @@ class Clip:
     count: int | None
 
 
-def open_clip(source: Any, start: int, channel_axis: int | None, alpha: bool, threads: int) -> Clip:
-    if sources.is_path(source):
-        source = image_paths(source)
-    is_one_file = (
-        isinstance(source, list | tuple) and len(source) == 1 and sources.is_path(source[0])
-    )
-    if is_one_file and _is_for_pyav(source[0]):
-        video = VideoFile(os.fspath(source[0]))
-        return Clip(_from_file(video.frames(threads), start), video.count)
-    if isinstance(source, Image):
+def open_clip(source: Any, options: SourceOptions, start: int = 0) -> Clip:
+    """Frames are read one at a time, so an array on disk stays there."""
+    if hasattr(source, "shape") or is_array(source):
+        array = source if hasattr(source, "shape") else real_array(source, "frames")
+        stack, count, options = split_stack(array, options)
+        arrays = (np.asanyarray(stack[index]) for index in range(start, count))
+        return Clip(_frames(arrays, options, 0), count)
+    if is_path(source) or is_pillow(source) or isinstance(source, Image):
         source = [source]
-    elif hasattr(source, "shape") or (
-        hasattr(source, "__array__") and not hasattr(source, "__iter__")
-    ):
-        source = source if hasattr(source, "shape") else np.asarray(source)
-        return _stack(source, start, channel_axis, alpha)
-    if not isinstance(source, Iterable):
+    elif not isinstance(source, Iterable):
         raise InputError(
             f"a clip is a path, an array, or a sequence of frames, not a {type(source).__name__}"
         )
+    if isinstance(source, list | tuple):
+        source = list(_with_folders_listed(source, options))
+        if len(source) == 1 and not options.headerless and _is_for_pyav(source[0]):
+            video = VideoFile(os.fspath(source[0]))
+            frames = _from_file(video.frames(checks.thread_count(options.threads)))
+            applied = (_applied(frame, options) for frame in islice(frames, start, None))
+            return Clip(applied, video.count)
     count = len(source) if isinstance(source, Sized) else 0
-    return Clip(_items(source, start, channel_axis, alpha), count if count > 1 else None)
+    return Clip(_frames(source, options, start), count if count > 1 else None)
 
 
-def _is_for_pyav(path: Any) -> bool:
+def _with_folders_listed(parts: Iterable[Any], options: SourceOptions) -> Iterator[Any]:
+    for part in parts:
+        yield from image_paths(part, dumps=bool(options.headerless)) if is_path(part) else [part]
+
+
+def _is_for_pyav(item: Any) -> bool:
     """FFmpeg knows more formats than `sniff`, and reads an animated PNG at any depth."""
-    return sniff(path) is None or is_video(path) or os.fspath(path).lower().endswith(".apng")
+    if not is_path(item):
+        return False
+    suffix = os.path.splitext(item)[1].lower()
+    may_be_video = suffix == ".apng" or not (sniff(item) or IMAGE_SUFFIX.fullmatch(suffix))
+    return is_video(item) or (may_be_video and find_spec("av") is not None)
 
 
-def _stack(stack: Any, start: int, channel_axis: int | None, alpha: bool) -> Clip:
-    """An array with time first. It is indexed frame by frame, so one on disk stays there."""
-    shape = tuple(stack.shape)
-    if len(shape) == 2 or (
-        len(shape) == 3 and (shape[2] <= _MOST_CHANNELS or channel_axis is not None)
-    ):
-        raise InputError(f"an array of shape {shape} is one frame, and at least two are needed")
-    if len(shape) not in (3, 4):
-        raise InputError(f"an array of frames is (T, H, W) or (T, H, W, channels), not {shape}")
-    if channel_axis is not None and checks.integer("channel_axis", channel_axis, -3, 3) > 0:
-        channel_axis -= 1
-    frames = (np.asanyarray(stack[index]) for index in range(start, shape[0]))
-    return Clip(_items(frames, 0, channel_axis, alpha), shape[0])
-
-
-def _items(
-    items: Iterable[Any], skip: int, channel_axis: int | None, alpha: bool
+def _frames(
+    parts: Iterable[Any], options: SourceOptions, skip: int
 ) -> Generator[Frame, None, None]:
-    for item in items:
-        is_file = sources.is_path(item)
-        if is_file and is_video(item):
+    for item in _with_folders_listed(items(iter(parts)), options):
+        is_file = is_path(item)
+        if is_file and not options.headerless and is_video(item):
             raise InputError(
                 f"{item}: a clip is one video file or several images, not a mix or a list of videos"
             )
-        if skip and (not is_file or sniff(item) in _SINGLE_IMAGES):
+        if skip and (not is_file or (not options.headerless and sniff(item) in _SINGLE_IMAGES)):
             skip -= 1
         elif is_decoded_picture(item):
-            yield from_picture(item, {})
+            yield _applied(from_picture(item, {}), options)
         else:
-            images = sources.images(iter([item]), channel_axis=channel_axis, alpha=alpha)
-            frames = (Frame((image,)) for image in images)
-            for frame in _from_file(frames, 0) if is_file else frames:
+            for page in _from_file(pages(item, options)) if is_file else pages(item, options):
                 if skip:
                     skip -= 1
                 else:
-                    yield frame
+                    yield Frame((finished(page, options),))
 
 
-def _from_file(frames: Iterator[Frame], skip: int) -> Generator[Frame, None, None]:
+def _from_file(contents: Iterator[_T]) -> Iterator[_T]:
     try:
-        yield from islice(frames, skip, None)
+        yield from contents
     except InputError as error:
         raise UnreadableFrameError(str(error)) from error
+
+
+def _applied(frame: Frame, options: SourceOptions) -> Frame:
+    """A decoded frame with the options applied. Levels and mask are for Y, U and V at once."""
+    if len(frame.images) == 1:
+        return replace(frame, images=(options.apply(frame.images[0]),))
+    if options.cfa is not None:
+        raise InputError("cfa needs a mosaic, and this clip is YUV")
+    black, white = (
+        None if level is None else channel_levels(name, level, ("Y", "U", "V"))
+        for name, level in (
+            ("black_level", options.black_level),
+            ("white_level", options.white_level),
+        )
+    )
+    (luma, chroma), mask = frame.images, options.mask
+    luma = override(
+        luma, mask=mask, black_level=black and black[:1], white_level=white and white[:1]
+    )
+    mask = None if mask is None else subsampled(real_array(mask), chroma.pixels.shape)
+    chroma = override(
+        chroma, mask=mask, black_level=black and black[1:], white_level=white and white[1:]
+    )
+    return replace(frame, images=(luma, chroma))

@@ -17,7 +17,7 @@ _CONTRAST = 0.4
 _LEAST_RECURRENCE = 0.04
 
 
-def mosaic_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
+def mosaic_warnings(pixels: Array) -> tuple[NoiseWarning, ...]:
     """A warning if most of a 2-D image repeats both across and down.
 
     Row or column offsets and interlacing repeat one way only.

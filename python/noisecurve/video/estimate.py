@@ -10,13 +10,13 @@ from noisecurve._common import checks
 from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.image import Cfa, Level
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import Source
+from noisecurve.sources import Source, SourceOptions
 from noisecurve.sources.clips import UnreadableFrameError, open_clip
 from noisecurve.video.assembly import assemble
-from noisecurve.video.doubts import nothing_measured
 from noisecurve.video.frames import Preparer
-from noisecurve.video.options import parse
-from noisecurve.video.survey import Survey
+from noisecurve.video.options import Options, parse
+from noisecurve.video.survey import ClipSurvey
+from noisecurve.video.warnings import nothing_measured
 
 
 def estimate_video(
@@ -66,16 +66,31 @@ def estimate_video(
     Noise Estimator Via Inter-frame Signal Suppression".
     """
     options = parse(method_options | {"fixed_pattern": fixed_pattern})
-    threads = checks.thread_count(threads)
+    reading = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
+    model = measure_clip(source, reading, options, start, end, pairs, progress)
+    emit(model.warnings)
+    return model
+
+
+def measure_clip(
+    source: Source,
+    reading: SourceOptions,
+    options: Options,
+    start: int = 0,
+    end: int | None = None,
+    pairs: int | None = None,
+    progress: Callable[[int, int | None], object] | None = None,
+) -> NoiseModel:
+    """The work of `estimate_video`. The model's warnings are recorded, not issued."""
+    threads = checks.thread_count(reading.threads)
     start = checks.integer("start", start, 0)
     end = None if end is None else checks.integer("end", end, start + 2)
     pairs = None if pairs is None else checks.integer("pairs", pairs, 1)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the frames read and the frames expected")
-    known = {"cfa": cfa, "mask": mask, "black_level": black_level, "white_level": white_level}
-    preparer, survey = Preparer(known, options.as_published, threads), Survey(options, threads)
-    clip = open_clip(source, start, channel_axis, alpha, threads)
-    doubts = []
+    preparer, survey = Preparer(options.as_published, threads), ClipSurvey(options, threads)
+    clip = open_clip(source, reading, start)
+    warnings = []
     try:
         with closing(clip.frames) as frames:
             for index, frame in enumerate(frames, start):
@@ -90,15 +105,13 @@ def estimate_video(
         if not survey.record:
             raise InputError(str(error)) from error
         message = f"{error}. The result is from the {survey.frames} frames that could be read"
-        doubts.append(NoiseWarning("truncated", message))
+        warnings.append(NoiseWarning("truncated", message))
     if not survey.record:
         raise nothing_measured(survey, start, preparer.blank_cause)
     if preparer.interlaced:
         message = (
             "the video is interlaced: only its top fields were used, and spectra are a field's"
         )
-        doubts.append(NoiseWarning("interlaced", message))
+        warnings.append(NoiseWarning("interlaced", message))
     survey.drop_near_duplicates()
-    model = assemble(survey, preparer.images, options, doubts)
-    emit(model.warnings)
-    return model
+    return assemble(survey, preparer.images, options, warnings)

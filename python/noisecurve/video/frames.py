@@ -4,16 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from noisecurve._common.types import Array
 from noisecurve._native import core
-from noisecurve._native.plane import Plane, real_array
+from noisecurve._native.plane import Plane
 from noisecurve.errors import InputError, InsufficientDataError
-from noisecurve.image import Image, kernel_planes, override
-from noisecurve.io.video.frame import Coding, Frame
+from noisecurve.image import Image, kernel_planes
+from noisecurve.io.video.frame import Coding, Frame, subsampled
 from noisecurve.measuring.screening import ScreenedPlane, screen
 from noisecurve.video.bars import NO_BARS, Bars, find_bars, picture_mask
 
@@ -76,8 +75,8 @@ class Preparer:
     interlaced : whether that frame was, so that only the top fields are used.
     """
 
-    def __init__(self, known: dict[str, Any], match_apart: bool, threads: int) -> None:
-        self._known, self._match_apart, self._threads = known, match_apart, threads
+    def __init__(self, match_apart: bool, threads: int) -> None:
+        self._match_apart, self._threads = match_apart, threads
         self._units: dict[str, tuple[float, float]] = {}
         self.images: Sequence[Image] = ()
         self.interlaced = False
@@ -85,7 +84,7 @@ class Preparer:
 
     def prepare(self, frame: Frame, index: int) -> PreparedFrame:
         self._check_alike(frame.images, index)
-        images = self._overridden(frame.images)
+        images = list(frame.images)
         if not self.images:
             self.images, self.interlaced = images, frame.interlaced
         if self.interlaced:
@@ -143,26 +142,6 @@ class Preparer:
         inside = picture_mask(plane.shape, bars, full_shape)
         return replace(plane, valid=inside if plane.valid is None else inside & plane.valid)
 
-    def _overridden(self, images: Sequence[Image]) -> list[Image]:
-        if len(images) == 1:
-            return [override(images[0], **self._known)]
-        luma, chroma = images
-        known = dict(self._known)
-        if known.pop("cfa") is not None:
-            raise InputError("cfa needs a mosaic, and this clip is YUV")
-        mask = known.pop("mask")
-        # Levels are given for Y, U and V at once, as if they were one image.
-        levels = override(Image(np.empty((0, 0, 3)), ("Y", *_CHROMA)), **known)
-
-        def part(image: Image, channels: slice, mask: Array | None) -> Image:
-            given = {name: getattr(levels, name) for name in known}
-            own = {name: level and level[channels] for name, level in given.items()}
-            return override(image, mask=mask, **own)
-
-        luma = part(luma, slice(1), mask)
-        small = None if mask is None else _sampled(real_array(mask), chroma.pixels.shape)
-        return [luma, part(chroma, slice(1, 3), small)]
-
     def _check_alike(self, images: Sequence[Image], index: int) -> None:
         if self.images and _kind(images) != _kind(self.images):
             raise InputError(
@@ -180,7 +159,7 @@ def _kind(images: Sequence[Image]) -> str:
 
 
 def _top_field(image: Image) -> Image:
-    """The other field is of another moment, so no one offset would match both."""
+    """The even rows of an interlaced frame. The odd ones show another moment of the motion."""
     mask, alpha = (None if it is None else it[::2] for it in (image.mask, image.alpha))
     return replace(image, pixels=image.pixels[::2], mask=mask, alpha=alpha)
 
@@ -196,11 +175,5 @@ def _is_smooth(values: Array) -> bool:
 def _with_luminance(channel: Channel, luminance: Channel | None) -> Channel | None:
     if luminance is None:
         return None
-    small = np.ascontiguousarray(_sampled(luminance.pixels, channel.pixels.shape))
+    small = np.ascontiguousarray(subsampled(luminance.pixels, channel.pixels.shape))
     return replace(channel, luminance=replace(luminance, pixels=small))
-
-
-def _sampled(full: Array, shape: tuple[int, ...]) -> Array:
-    """`full` at the pixels of a subsampled plane."""
-    down, across = (round(full.shape[axis] / shape[axis]) for axis in (0, 1))
-    return full[::down, ::across]

@@ -15,7 +15,7 @@ from noisecurve.estimators.informative.iteration import Solution
 from noisecurve.estimators.informative.method import SolvedMeasurement
 from noisecurve.image import Cfa, Image, Level
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import OneSource, one_image
+from noisecurve.sources import OneSource, SourceOptions, one_image
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,16 +116,8 @@ def informative_map(
     """
     checks.choice("method", method, MAP_METHODS)
     threads = checks.thread_count(threads)
-    image = one_image(
-        source,
-        channel_axis=channel_axis,
-        alpha=alpha,
-        cfa=cfa,
-        mask=mask,
-        black_level=black_level,
-        white_level=white_level,
-        threads=threads,
-    )
+    options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
+    image = one_image(source, options)
     model, measurement = measure_image(image, method, threads, method_options)
     assert isinstance(measurement, SolvedMeasurement)
     emit(model.warnings)

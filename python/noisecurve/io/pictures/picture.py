@@ -6,6 +6,7 @@ import numpy as np
 
 from noisecurve._common.types import Array
 from noisecurve.image import Image, from_array
+from noisecurve.image.embedded import Embedded
 from noisecurve.io.exif import metadata, tags_of
 
 CMYK = ("C", "M", "Y", "K")
@@ -27,7 +28,7 @@ def picture(
         image,
         channels=channels or image.channels,
         metadata={"format": kind},
-        embedded={name: block for name, block in (("exif", exif), ("icc", icc)) if block},
+        embedded=Embedded(exif=exif or None, icc=icc or None),
     )
     if largest is not None and samples.dtype.kind == "u" and largest < np.iinfo(samples.dtype).max:
         image = replace(

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve.image import Image, from_pillow
+from noisecurve.image import Image
+from noisecurve.image.building import from_pillow
 from noisecurve.io.formats import sniff
 from noisecurve.io.pictures.picture import picture, without_false_colour
 from noisecurve.io.request import Pages, Request

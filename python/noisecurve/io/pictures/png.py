@@ -69,7 +69,7 @@ def _decoded(data: bytes, chunks: dict[bytes, bytes], colour_type: int) -> Image
         icc=_profile(chunks.get(b"iCCP", b"")),
     )
     display = {name: chunks[name] for name in _DISPLAY_CHUNKS if name in chunks}
-    return replace(image, embedded={**image.embedded, "png": display})
+    return replace(image, embedded=replace(image.embedded, png=display))
 
 
 def _profile(chunk: bytes) -> bytes | None:

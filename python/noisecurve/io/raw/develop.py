@@ -6,6 +6,7 @@ import rawpy
 
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array
+from noisecurve.image.embedded import Embedded
 from noisecurve.io.raw import dng_encoder, libraw
 
 _SRGB_GAMMA = (2.4, 12.92)
@@ -39,5 +40,5 @@ def develop(image: Image, *, bits: int = 16, brighten: bool = True) -> Image:
         result.pixels,
         result.channels,
         metadata={key: image.metadata[key] for key in _KEPT_METADATA if key in image.metadata},
-        embedded={"shot": image.embedded.get("shot", {})},
+        embedded=Embedded(shot=image.embedded.shot or {}),
     )

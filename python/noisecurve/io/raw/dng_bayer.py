@@ -12,6 +12,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 
 from noisecurve._common.types import Array
 from noisecurve.image import Image, from_array, override
+from noisecurve.image.embedded import Embedded
 from noisecurve.io import exif, tiff_tags
 from noisecurve.io.pictures import jpeg
 from noisecurve.io.raw.dng_header import DngHeader
@@ -46,7 +47,7 @@ def read(header: DngHeader, sizes: Any, threads: int) -> Image | None:
     shift = np.subtract(header.origin, (sizes.top_margin, sizes.left_margin))
     pattern = np.roll(np.asarray(tiff_tags.cfa(sensor)), shift, (0, 1))
     image = override(from_array(pixels), cfa=pattern, white_level=white)
-    return replace(image, embedded={"shot": exif.shot(shot)})
+    return replace(image, embedded=Embedded(shot=exif.shot(shot)))
 
 
 def _is_common(header: DngHeader, shot: dict[int, Any]) -> bool:

@@ -36,7 +36,7 @@ def encode(target: Path | BinaryIO, image: Image) -> None:
         *exif_encoder.extratags(image),
         *_pattern_tags(image, colours),
         *_level_tags(image),
-        *(image.embedded.get("dng") or _colour_tags(image, colours)),
+        *(image.embedded.dng or _colour_tags(image, colours)),
     ]
     tifffile.imwrite(
         target,
@@ -62,7 +62,7 @@ def _colours(image: Image) -> str:
     if image.cfa is None:
         return "RGB" if image.pixels.ndim == 3 else ""
     present = {name[0] for name in image.channels}
-    order = image.embedded.get("colours", "")
+    order = image.embedded.colours or ""
     order = order if present <= set(order) else tiff_tags.CFA_COLOURS + "E"
     return "".join(colour for colour in dict.fromkeys(order) if colour in present)
 
@@ -94,27 +94,27 @@ def _level_tags(image: Image) -> list[tuple[Any, ...]]:
 def _colour_tags(image: Image, colours: str) -> list[tuple[Any, ...]]:
     if not colours:
         return []
+    count = len(colours)
     tags = [
         _rationals(tiff_tags.COLOUR_MATRIX, "2i", _xyz_to_camera(image, colours)),
         (_ILLUMINANT, "H", 1, _D65),
     ]
-    balance = image.embedded.get("white_balance", np.zeros(4))[: len(colours)]
-    if len(balance) == len(colours) and (balance > 0).all():
+    balance = image.embedded.white_balance
+    if balance is not None and len(balance := balance[:count]) == count and (balance > 0).all():
         tags.append(_rationals(_AS_SHOT_NEUTRAL, "2I", balance.min() / balance))
     return tags
 
 
 def _xyz_to_camera(image: Image, colours: str) -> Array:
     """The camera's matrix; where none is known, that of a sensor which sees sRGB."""
-    count = len(colours)
-    known = image.embedded.get("xyz_to_camera", np.zeros((4, 3)))[:count]
-    if known.any():
-        return known
-    to_srgb = image.embedded.get("camera_to_srgb", np.zeros((3, 4)))[:, :count]
+    count, known = len(colours), image.embedded
+    if known.xyz_to_camera is not None and known.xyz_to_camera[:count].any():
+        return known.xyz_to_camera[:count]
     passed = {"C": "GB", "E": "GB", "M": "RB", "Y": "RG", "W": "RGB"}
     response = np.array([[band in passed.get(name, name) for band in "RGB"] for name in colours])
-    response = np.linalg.pinv(to_srgb) if to_srgb.any() else response
-    daylight = image.embedded.get("daylight_balance", np.zeros(4))[:count]
+    if known.camera_to_srgb is not None and known.camera_to_srgb[:, :count].any():
+        response = np.linalg.pinv(known.camera_to_srgb[:, :count])
+    daylight = np.zeros(0) if known.daylight_balance is None else known.daylight_balance[:count]
     if len(daylight) == count and (daylight > 0).all():
         response = response / daylight[:, np.newaxis]
     return response @ np.linalg.inv(_SRGB_TO_XYZ)

@@ -102,7 +102,7 @@ def _frame(path: str, layout: Layout, start: int) -> Image:
         from_array(pixels),
         white_level=(2.0**layout.bits - 1,) if layout.packed else None,
         metadata={"format": "headerless", "bit_depth": layout.bits},
-        warnings=() if layout.packed else _byte_order_doubts(pixels),
+        warnings=() if layout.packed else _byte_order_warnings(pixels),
     )
 
 
@@ -115,7 +115,7 @@ def _unpacked(rows: Array, low_bits: int) -> Array:
     return pixels.reshape(len(rows), -1)
 
 
-def _byte_order_doubts(pixels: Array) -> tuple[NoiseWarning, ...]:
+def _byte_order_warnings(pixels: Array) -> tuple[NoiseWarning, ...]:
     if pixels.dtype.kind == "f" or pixels.itemsize == 1 or pixels.shape[1] < 3:
         return ()
     rows = pixels[:: max(1, len(pixels) // 16)]

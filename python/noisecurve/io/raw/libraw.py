@@ -16,6 +16,7 @@ import rawpy
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array, override
+from noisecurve.image.embedded import Embedded
 from noisecurve.io import exif
 from noisecurve.io.raw import raw_camera
 from noisecurve.io.request import Pages, Request
@@ -95,7 +96,14 @@ def unpacked(raw: Any) -> Image:
     raw.unpack()
     image = _mosaic(raw) if raw.raw_type == rawpy.RawType.Flat else _linear(raw)
     shot = _shot(raw)
-    embedded = {**_colour(raw), "shot": exif.shot(shot)}
+    embedded = Embedded(
+        shot=exif.shot(shot),
+        colours=raw.color_desc.decode(),
+        white_balance=np.array(raw.camera_whitebalance),
+        daylight_balance=np.array(raw.daylight_whitebalance),
+        camera_to_srgb=np.array(raw.color_matrix, float),
+        xyz_to_camera=np.array(raw.rgb_xyz_matrix, float),
+    )
     return replace(image, metadata=exif.metadata(shot), embedded=embedded)
 
 
@@ -152,15 +160,4 @@ def _shot(raw: Any) -> dict[int, Any]:
         exif.F_NUMBER: shot.aperture,
         exif.FOCAL_LENGTH: shot.focal_length,
         exif.TAKEN: shot.timestamp.year > 1970 and f"{shot.timestamp:%Y:%m:%d %H:%M:%S}",
-    }
-
-
-def _colour(raw: Any) -> dict[str, Any]:
-    """What it takes to develop the mosaic."""
-    return {
-        "colours": raw.color_desc.decode(),
-        "white_balance": np.array(raw.camera_whitebalance),
-        "daylight_balance": np.array(raw.daylight_whitebalance),
-        "camera_to_srgb": np.array(raw.color_matrix, float),
-        "xyz_to_camera": np.array(raw.rgb_xyz_matrix, float),
     }

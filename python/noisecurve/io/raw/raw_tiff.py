@@ -61,7 +61,7 @@ def _dng(header: DngHeader, threads: int, opened: Any) -> Image:
     return replace(
         image,
         warnings=(NoiseWarning("lossy-raw", _LOSSY_MESSAGE),) if header.lossy else (),
-        embedded={**image.embedded, "dng": header.rendering_tags()},
+        embedded=replace(image.embedded, dng=header.rendering_tags()),
     )
 
 

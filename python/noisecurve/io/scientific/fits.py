@@ -14,6 +14,7 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError, NoiseWarning, missing_extra
 from noisecurve.image import Image, from_array, override
+from noisecurve.image.embedded import Embedded
 from noisecurve.io.exif import known, positive, text
 from noisecurve.io.request import Pages, Request
 
@@ -94,7 +95,7 @@ def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
             iso=iso and round(iso),
             exposure_time=positive(card("EXPTIME", "EXPOSURE")),
         ),
-        embedded={"fits": header},
+        embedded=Embedded(fits=header),
     )
     name = text(card("BAYERPAT")).upper()
     if values.ndim == 3 or name in ("", "NONE"):

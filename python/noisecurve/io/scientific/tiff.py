@@ -137,12 +137,10 @@ def _image(samples: Array, key: Any) -> Image:
     image = picture(
         samples, "tiff", alpha=alpha, channels=channels, largest=largest, icc=key.iccprofile
     )
-    embedded = {**image.embedded, "premultiplied": EXTRASAMPLE.ASSOCALPHA in extras}
+    embedded = replace(image.embedded, premultiplied=EXTRASAMPLE.ASSOCALPHA in extras)
     if all(0 < density < 2**31 for density in key.resolution):
-        embedded["resolution"] = {
-            "resolution": key.resolution,
-            "resolutionunit": key.resolutionunit,
-        }
+        resolution = {"resolution": key.resolution, "resolutionunit": key.resolutionunit}
+        embedded = replace(embedded, resolution=resolution)
     metadata = {**image.metadata, **exif.metadata(tiff_tags.camera_tags(key))}
     image = replace(image, metadata=metadata, embedded=embedded)
     return override(image, cfa=tiff_tags.cfa(key) if image.pixels.ndim == 2 else None)

@@ -31,6 +31,12 @@ class Frame:
     interlaced: bool = False
 
 
+def subsampled(full: Array, shape: tuple[int, ...]) -> Array:
+    """`full` at the pixels of a subsampled plane."""
+    down, across = (round(full.shape[axis] / shape[axis]) for axis in (0, 1))
+    return full[::down, ::across]
+
+
 def is_decoded_picture(item: object) -> bool:
     return hasattr(item, "pict_type") and hasattr(item, "planes")
 
