@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,8 +77,8 @@ def estimate_many(
         check_client(client)
     threads = 1 if client is not None and threads is None else checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
-    reading = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level)
-    task = Task(method, method_options, replace(reading, headerless=headerless))
+    given = channel_axis, alpha, cfa, mask, black_level, white_level
+    task = Task(method, method_options, SourceOptions(*given, headerless=headerless))
     files = batch_paths(paths, dumps=bool(headerless))
     journal = None if output is None else Journal(output, task.fingerprint())
     return _rows(files, task, client, journal, progress, threads)

@@ -43,12 +43,9 @@ class Reading:
 
     def headerless(self) -> dict[str, Any] | None:
         """The options of `read` for a sensor dump, if the inputs are such."""
-        return self.dump_size and {
-            "shape": self.dump_size,
-            "dtype": self.dump_dtype,
-            "offset": self.dump_offset,
-            "row_bytes": self.dump_row_bytes,
-        }
+        values = self.dump_size, self.dump_dtype, self.dump_offset, self.dump_row_bytes
+        names = "shape", "dtype", "offset", "row_bytes"
+        return self.dump_size and dict(zip(names, values, strict=True))
 
     def files(self, inputs: Sequence[Path], videos: bool = False) -> list[Path]:
         """Folders and patterns as the files in them. Not every shell expands patterns."""

@@ -31,19 +31,13 @@ def override(
         image = _with_cfa(image, cfa)
     if mask is not None:
         image = replace(image, mask=_joined_mask(image, mask))
-    if black_level is not None:
-        image = replace(
-            image, black_level=channel_levels("black_level", black_level, image.channels)
-        )
-    if white_level is not None:
-        image = replace(
-            image, white_level=channel_levels("white_level", white_level, image.channels)
-        )
-    if image.black_level and image.white_level:
-        for black, white in zip(image.black_level, image.white_level, strict=True):
-            if white <= black:
-                raise InputError(f"white_level ({white:g}) must be above black_level ({black:g})")
-    return image
+    black = channel_levels("black_level", black_level, image.channels) or image.black_level
+    white = channel_levels("white_level", white_level, image.channels) or image.white_level
+    for low, high in zip(black or (), white or (), strict=False):
+        if high <= low:
+            raise InputError(f"white_level ({high:g}) must be above black_level ({low:g})")
+    unchanged = black_level is None and white_level is None
+    return image if unchanged else replace(image, black_level=black, white_level=white)
 
 
 def _with_cfa(image: Image, cfa: Cfa) -> Image:
@@ -86,8 +80,10 @@ def _joined_mask(image: Image, mask: ArrayLike) -> Mask:
     return np.atleast_3d(valid) & np.atleast_3d(image.mask)
 
 
-def channel_levels(name: str, level: Any, channels: tuple[str, ...]) -> tuple[float, ...]:
+def channel_levels(name: str, level: Any, channels: tuple[str, ...]) -> tuple[float, ...] | None:
     """One checked number per channel, from a number, a sequence, or a mapping by channel name."""
+    if level is None:
+        return None
     if isinstance(level, Mapping):
         level = [level[channel] for channel in channels if channel in level]
     elif np.ndim(level) == 0:

@@ -111,19 +111,13 @@ def _applied(frame: Frame, options: SourceOptions) -> Frame:
         return replace(frame, images=(options.apply(frame.images[0]),))
     if options.cfa is not None:
         raise InputError("cfa needs a mosaic, and this clip is YUV")
-    black, white = (
-        None if level is None else channel_levels(name, level, ("Y", "U", "V"))
-        for name, level in (
-            ("black_level", options.black_level),
-            ("white_level", options.white_level),
-        )
-    )
-    (luma, chroma), mask = frame.images, options.mask
-    luma = override(
-        luma, mask=mask, black_level=black and black[:1], white_level=white and white[:1]
-    )
-    mask = None if mask is None else subsampled(real_array(mask), chroma.pixels.shape)
-    chroma = override(
-        chroma, mask=mask, black_level=black and black[1:], white_level=white and white[1:]
-    )
-    return replace(frame, images=(luma, chroma))
+    black = channel_levels("black_level", options.black_level, ("Y", "U", "V"))
+    white = channel_levels("white_level", options.white_level, ("Y", "U", "V"))
+    images: list[Image] = []
+    for image, own in zip(frame.images, (slice(1), slice(1, 3)), strict=True):
+        mask = options.mask
+        if images and mask is not None:
+            mask = subsampled(real_array(mask), image.pixels.shape)
+        low, high = black and black[own], white and white[own]
+        images.append(override(image, mask=mask, black_level=low, white_level=high))
+    return replace(frame, images=tuple(images))
