@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 
 class InputError(ValueError):
@@ -15,7 +15,7 @@ class InsufficientDataError(InputError):
 
 
 class NoiseWarning(UserWarning):
-    """A reason to doubt a result. `code` is stable; `message` is for people."""
+    """A reason why a result may mislead. `code` is stable; `message` is for people."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
@@ -32,21 +32,14 @@ class NoiseWarning(UserWarning):
         return hash(self.args)
 
 
-def emit(doubts: Iterable[NoiseWarning]) -> None:
+def emit(found: Iterable[NoiseWarning]) -> None:
     """Issues warnings as coming from the first caller outside this package."""
-    for doubt in doubts:
+    for warning in found:
         package = os.path.dirname(__file__) + os.sep
         frame, depth = sys._getframe(), 1
         while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
             frame, depth = frame.f_back, depth + 1
-        warnings.warn(doubt, stacklevel=depth)
-
-
-def about_channels(names: Sequence[str], code: str, message: str) -> list[NoiseWarning]:
-    """A warning that names its channels; or none, if there are none."""
-    if not names:
-        return []
-    return [NoiseWarning(code, f"channel{'s' * (len(names) > 1)} {', '.join(names)}: {message}")]
+        warnings.warn(warning, stacklevel=depth)
 
 
 def no_noise(channel: str, cause: str) -> InsufficientDataError:

@@ -142,3 +142,12 @@ def test_a_real_sensor(data):
     level = np.mean(model.curve().range)
     assert model.variance(level) == pytest.approx(0.28 * (level - 14.7) + 9.4, rel=0.03)
     assert 3 < model.details["fixed_pattern"]["gray"]["sigma"] < 8
+
+
+def test_many_hot_pixels_are_warned_of_as_in_an_image(rng):
+    frames = np.linspace(500, 3000, 240) + rng.normal(0, 10, (3, 200, 240))
+    frames[:, rng.random((200, 240)) < 0.008] = 4000
+    with pytest.warns(nc.NoiseWarning, match="hot or dead"):
+        model = nc.estimate_video(frames)
+    assert "many-defects" in {warning.code for warning in model.warnings}
+    assert model.defect_rate() == pytest.approx(0.008, rel=0.2)

@@ -6,6 +6,15 @@ import numpy as np
 
 from noisecurve._common.types import Array, Floats, Mask
 from noisecurve._native import core
+from noisecurve._native.plane import Plane
+from noisecurve.measuring.binning import (
+    rank_edges,
+    spaced_edges,
+)
+from noisecurve.measuring.units import (
+    stored_curve,
+    stored_variance,
+)
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 
@@ -37,7 +46,7 @@ class BinSums:
         self.energy_squared += np.bincount(labels, np.square(energy, dtype=float), self.size)
         self.power += power
 
-    def bins(self, overlap: float = 1.0) -> "Bins":
+    def bins(self, overlap: float = 1.0) -> "SpectralBins":
         """`overlap` is how many blocks say as much as one independent block."""
         full = self.count >= min(FEWEST_BLOCKS, max(self.count.max(), 2))
         count = self.count[full]
@@ -47,26 +56,18 @@ class BinSums:
         least = 2 * variance**2 / (count * np.count_nonzero(np.isfinite(self.power[0])))
         stderr = np.sqrt(overlap * np.maximum(scatter, least))
         curve = Curve(self.intensity[full] / count, variance, stderr, count)
-        return Bins(curve, self.power[full] / count[:, None, None])
+        return SpectralBins(curve, self.power[full] / count[:, None, None])
 
 
 @dataclass(frozen=True)
-class Bins:
+class SpectralBins:
     """A curve, and for each of its bins the variance at each frequency."""
 
     curve: Curve
     power: Floats
 
-    def in_stored_units(self, offset: float, scale: float) -> "Bins":
-        curve = self.curve
-        stored = Curve(
-            curve.intensity / scale + offset,
-            curve.variance / scale**2,
-            curve.stderr / scale**2,
-            curve.count,
-            curve.reason,
-        )
-        return Bins(stored, self.power / scale**2)
+    def in_stored_units(self, plane: Plane) -> "SpectralBins":
+        return SpectralBins(stored_curve(self.curve, plane), stored_variance(self.power, plane))
 
     def spectrum(self, keep: Mask, pixel_variance: Floats) -> Spectrum:
         """Of the bins to `keep`, given the full-size variance at each of those."""
@@ -79,17 +80,17 @@ class Bins:
         return Spectrum(weights @ self.curve.intensity[keep], np.tensordot(weights, relative, 1))
 
 
-def joined(parts: list[Bins]) -> Bins:
+def joined(parts: list[SpectralBins]) -> SpectralBins:
     def column(name: str) -> Array:
         return np.concatenate([getattr(part.curve, name) for part in parts])
 
     names = "intensity", "variance", "stderr", "count", "reason"
     order = np.argsort(column("intensity"), kind="stable")
     power = np.concatenate([part.power for part in parts])
-    return Bins(Curve(*map(column, names)), power[order])  # type: ignore[arg-type]
+    return SpectralBins(Curve(*map(column, names)), power[order])  # type: ignore[arg-type]
 
 
-def typical(labels: Array, values: Array, bins: int) -> Floats:
+def upper_quartiles(labels: Array, values: Array, bins: int) -> Floats:
     """The upper quartile of `values` in each bin; infinite where there are none."""
     step = labels.size // _SAMPLE + 1
     for sample in np.s_[::step], np.s_[:]:
@@ -109,18 +110,12 @@ def _edges(intensity: Array, energy: Array) -> Array:
     step = intensity.size // _SAMPLE + 1
     intensity, energy = intensity[::step], energy[::step]
     ordered = np.sort(intensity)
-    by_rank = ordered[np.arange(1, _CANDIDATES) * ordered.size // _CANDIDATES]
     even = np.linspace(ordered[0], ordered[-1 - ordered.size // 1000], _CANDIDATES)
-    candidates = np.unique(np.append(by_rank, even))
+    candidates = np.unique(np.append(rank_edges(ordered, _CANDIDATES), even))
     labels = np.searchsorted(candidates, intensity)
-    width = _NARROWEST * np.sqrt(typical(labels, energy, candidates.size + 1))
-    below = np.searchsorted(ordered, candidates)
-    edges, last, last_below = [], ordered[0], 0
-    for edge, narrowest, blocks in zip(
-        candidates, np.minimum(width[1:], width[:-1]), below, strict=True
-    ):
-        room = min(edge - last, ordered[-1] - edge)
-        if room >= narrowest and min(blocks - last_below, ordered.size - blocks) >= FEWEST_BLOCKS:
-            edges.append(edge)
-            last, last_below = edge, blocks
+    width = _NARROWEST * np.sqrt(upper_quartiles(labels, energy, candidates.size + 1))
+    narrowest = np.minimum(width[1:], width[:-1])
+    edges = spaced_edges(
+        candidates, ordered[0], ordered[-1], narrowest, ordered=ordered, fewest=FEWEST_BLOCKS
+    )
     return np.array(edges, intensity.dtype)

@@ -4,10 +4,13 @@ import numpy as np
 
 from noisecurve.calibration.stack import ChannelStack, Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.measurement import Measurement, flag_clipped
-from noisecurve.measuring.envelope import Readings, lower_envelope
+from noisecurve.measuring.clipping import flag_clipped
+from noisecurve.measuring.measurement import Measurement
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.texture import Bins
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import OUTLIER, Curve, flagged
+from noisecurve.warning_codes import make_warning, meaning
 
 # After a movement, bins this far above the envelope of the others are taken to hold it.
 _MOVEMENT_MARGIN = 0.1
@@ -18,23 +21,17 @@ def measurement(stack: Stack) -> Measurement:
         raise InsufficientDataError(
             'a burst needs at least two different frames: for one flat field pass kind="flat"'
         )
-    doubts = movement_warnings(stack.moved, stack.count)
+    warnings = movement_warnings(stack.moved, stack.count)
     if stack.relit:
-        message = (
-            f"the light changed in {stack.relit} of {stack.count} frames. An even change was taken "
-            "out, but any other reads as noise: use steady light and a fixed exposure"
-        )
-        doubts.append(NoiseWarning("light-changed", message))
+        finding = f"in {stack.relit} of {stack.count} frames, {meaning('light-changed')}"
+        warnings.append(make_warning("light-changed", finding))
     noise = [_channel_noise(channel, bool(stack.moved)) for channel in stack.channels]
-    return Measurement(noise, stack.correlations(), doubts, {"frames": stack.count})
+    return Measurement(noise, stack.correlations(), warnings, {"frames": stack.count})
 
 
 def movement_warnings(moved: int, frames: int) -> list[NoiseWarning]:
-    message = (
-        f"the scene or the camera moved in {moved} of {frames} frames, which reads as noise. "
-        "Use a tripod and a still scene, or estimate_video"
-    )
-    return [NoiseWarning("scene-moved", message)] if moved else []
+    finding = f"in {moved} of {frames} frames, {meaning('scene-moved')}"
+    return [make_warning("scene-moved", finding)] if moved else []
 
 
 def _channel_noise(channel: ChannelStack, moved: bool) -> ChannelNoise:
@@ -46,7 +43,7 @@ def _channel_noise(channel: ChannelStack, moved: bool) -> ChannelNoise:
         )
     curve, _ = flag_clipped(scales[0].curve, channel.plane)
     if moved:
-        curve = _without_movement(curve)
+        curve = _without_movement(curve, channel.plane)
     at, variance = curve.intensity[curve.usable], curve.variance[curve.usable]
     spectra = [scales[0].spectrum(curve.usable, variance)]
     for coarse in scales[1:]:
@@ -59,13 +56,13 @@ def _channel_noise(channel: ChannelStack, moved: bool) -> ChannelNoise:
     return ChannelNoise(channel.plane.name, curve, tuple(spectra))
 
 
-def _without_movement(curve: Curve) -> Curve:
+def _without_movement(curve: Curve, plane: ScreenedPlane) -> Curve:
     usable = curve.usable
-    variance = curve.variance[usable]
-    error = np.hypot(curve.stderr[usable] / variance, _MOVEMENT_MARGIN / 3)
+    relative = curve.stderr / np.where(usable, curve.variance, np.inf)
+    error = np.hypot(relative, _MOVEMENT_MARGIN / 3)
     # Bins with few blocks are those of edges, where movement shows most.
-    scarcity = np.sqrt(curve.count.max() / curve.count[usable])
-    readings = Readings(curve.intensity[usable], variance, error * scarcity, error)
-    floor = lower_envelope(readings, expect_slope=False)(curve.intensity)
-    raised = curve.variance > floor * (1 + _MOVEMENT_MARGIN)
+    too_high = error * np.sqrt(curve.count.max() / curve.count - 1)
+    bins = Bins(curve.intensity, curve.variance, curve.count, error, too_high, np.zeros(len(curve)))
+    floor = bins.envelope(plane, usable, curve_error=0, expect_slope=False)
+    raised = bins.above(floor, _MOVEMENT_MARGIN, deviations=0)
     return flagged(curve, raised, OUTLIER) if (usable & ~raised).any() else curve

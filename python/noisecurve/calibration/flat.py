@@ -1,20 +1,23 @@
 """Uss, Vozel, Lukin and Chehdi's calibration: the highest DCT frequencies of single flat fields."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from noisecurve._common.dct import frequency_order
 from noisecurve._native import core
-from noisecurve.calibration.bins import BinSums, typical
+from noisecurve.calibration.bins import BinSums, upper_quartiles
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.whiteness import is_white, tilt_of
+from noisecurve.warning_codes import make_warning
 
 # A block with this many times its bin's usual energy at other frequencies holds dust or an edge.
 _BLEMISH = 3
 # White noise has as much at the other frequencies as at the highest.
-_MOST_TILT = 1.5
+_MOST_TILT = math.log(1.5)
 
 
 class FlatFields:
@@ -33,9 +36,10 @@ class FlatFields:
     def warnings(self) -> list[NoiseWarning]:
         message = (
             f"{self._tilted} of {len(self.levels)} frames hold texture or correlated noise, and "
-            'kind="flat" reads only the highest frequencies. Defocus the field, or take pairs'
+            'kind="flat" reads only the highest frequencies'
         )
-        return [NoiseWarning("correlated-noise", message)] if self._tilted else []
+        remedy = "Defocus the field, or take pairs"
+        return [make_warning("correlated-noise", message, remedy=remedy)] if self._tilted else []
 
     def _measure(self, plane: ScreenedPlane, path: str) -> tuple[Level, bool]:
         size, threads = self._size, self._threads
@@ -56,11 +60,11 @@ class FlatFields:
         sums = BinSums(intensity, energy, size)
         labels = sums.labels(intensity)
         # The other frequencies' noise is independent of the highest, so this adds no bias.
-        usual = np.maximum(typical(labels, rest, sums.size), plane.step**2)
+        usual = np.maximum(upper_quartiles(labels, rest, sums.size), plane.step**2)
         keep = rest <= _BLEMISH * usual[labels]
         bins = np.full(len(blocks), -1, np.int32)
         bins[whole[keep]] = labels[keep]
         power = core.binned_power(plane, size, size, bins, sums.size, threads)
         sums.add(labels[keep], intensity[keep], energy[keep], np.where(high, power, np.nan))
-        tilted = np.median(rest) > _MOST_TILT * np.median(energy)
-        return level_of(sums.bins(), plane, path), bool(tilted)
+        tilted = not is_white(tilt_of(np.median(rest), np.median(energy)), limit=_MOST_TILT)
+        return level_of(sums.bins(), plane, path), tilted

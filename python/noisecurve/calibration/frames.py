@@ -13,6 +13,7 @@ from noisecurve.image import Image, kernel_planes
 from noisecurve.io.video.frame import Coding
 from noisecurve.sources import Source, SourceOptions
 from noisecurve.sources.clips import open_clip
+from noisecurve.warning_codes import make_warning
 
 _CELL = 8
 _SMALLEST_SIDE = 16
@@ -55,11 +56,10 @@ def read_frames(
     for number, decoded in enumerate(open_clip(source, options).frames, start=1):
         image = decoded.images[0]
         if len(decoded.images) > 1:
-            message = "of YUV frames only Y is calibrated: estimate_video measures U and V too"
-            warnings.append(NoiseWarning("missing-channel", message))
+            message = "of YUV frames only Y is calibrated"
+            warnings.append(make_warning("missing-channel", message, remedy="Use estimate_video"))
         if decoded.coding is not Coding.ALONE:
-            message = "the codec built frames from each other and copied noise, so it reads low"
-            warnings.append(NoiseWarning("inter-coded", message))
+            warnings.append(make_warning("inter-coded"))
         label = f"frame {number}"
         label += f" ({image.metadata['path']})" if "path" in image.metadata else ""
         layout = layout or _layout(image)
@@ -79,10 +79,10 @@ def read_frames(
         message = (
             f"frames that repeat the one before have no noise of their own: {repeats} left out"
         )
-        warnings.append(NoiseWarning("duplicate-frames", message))
+        warnings.append(make_warning("duplicate-frames", message))
     if len(isos - {None}) > 1:
         message = "the frames differ in ISO, so they do not share a noise model"
-        warnings.append(NoiseWarning("parts-disagree", message))
+        warnings.append(make_warning("parts-disagree", message))
 
 
 def _layout(image: Image) -> str:

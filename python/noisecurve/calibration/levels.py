@@ -1,20 +1,18 @@
 """What pairs and single flats share: a set of bins for each exposure, joined into a curve."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisecurve._common.types import Floats
-from noisecurve.calibration.bins import Bins, joined
+from noisecurve.calibration.bins import SpectralBins, joined
 from noisecurve.errors import InsufficientDataError
+from noisecurve.measuring.clipping import flag_roll_off, near_clipping
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.units import stored_intensity
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import CLIPPED, Curve, flagged
-
-# Past its peak, a variance this far down shows that the sensor's wells are filling.
-_ROLL_OFF = 0.9
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Level:
     `pattern` is the variance of what stays the same from frame to frame, if that was measured.
     """
 
-    bins: Bins
+    bins: SpectralBins
     quantiles: Floats
     step: float
     defect_rate: float
@@ -40,13 +38,13 @@ class Level:
         return float(np.average(getattr(curve, column), weights=curve.count))
 
 
-def level_of(bins: Bins, plane: ScreenedPlane, path: str) -> Level:
+def level_of(bins: SpectralBins, plane: ScreenedPlane, path: str) -> Level:
     curve = bins.curve
-    clipped = plane.near_clipping(curve.intensity, curve.variance) | (curve.variance <= 0)
-    bins = Bins(flagged(curve, clipped, CLIPPED), bins.power)
+    clipped = near_clipping(plane, curve.intensity, curve.variance) | (curve.variance <= 0)
+    bins = SpectralBins(flagged(curve, clipped, CLIPPED), bins.power)
     return Level(
-        bins.in_stored_units(plane.offset, plane.scale),
-        plane.quantiles / plane.scale + plane.offset,
+        bins.in_stored_units(plane),
+        stored_intensity(plane.quantiles, plane),
         plane.step / plane.scale,
         plane.defect_rate,
         path,
@@ -59,7 +57,7 @@ def channel_noise(name: str, levels: Sequence[Level]) -> tuple[ChannelNoise, Scr
     if not usable:
         raise InsufficientDataError(f"every frame is clipped or saturated in channel {name}")
     bins = joined([level.bins for level in levels])
-    curve = _without_roll_off(bins.curve)
+    curve = flag_roll_off(bins.curve)
     spectrum = bins.spectrum(curve.usable, curve.variance[curve.usable])
     quantiles = np.sort(np.concatenate([level.quantiles for level in usable]))
     plane = ScreenedPlane(
@@ -70,12 +68,3 @@ def channel_noise(name: str, levels: Sequence[Level]) -> tuple[ChannelNoise, Scr
         defect_rate=float(np.median([level.defect_rate for level in usable])),
     )
     return ChannelNoise(name, replace(curve, axis=name), (spectrum,)), plane
-
-
-def _without_roll_off(curve: Curve) -> Curve:
-    surely = np.where(curve.usable, curve.variance - 3 * curve.stderr, -math.inf)
-    peak = int(surely.argmax())
-    if curve.intensity[peak] < np.mean(curve.range):
-        return curve
-    fallen = curve.variance + 3 * curve.stderr < _ROLL_OFF * surely[peak]
-    return flagged(curve, fallen & (curve.intensity > curve.intensity[peak]), CLIPPED)

@@ -18,7 +18,7 @@ _FITTED_CELLS, _TRIMMING_ROUNDS = 8192, 3
 _FARTHEST_CELL = 8  # in median misses
 
 
-class Survey(NamedTuple):
+class ResidualBlocks(NamedTuple):
     """The figures of each block, as the kernel `survey_residual` orders them."""
 
     scene: Array
@@ -68,9 +68,9 @@ def _fitted(level: Floats, change: Floats) -> LightChange:
     return LightChange(float(shift - gain * centre), float(gain), float(power))
 
 
-def has_moved(survey: Survey) -> bool:
+def has_moved(blocks: ResidualBlocks) -> bool:
     """A small shift makes the residual follow the scene's slopes; a large one makes it coarse."""
-    known = np.isfinite(survey.residual_by_across + survey.residual_by_down)
+    known = np.isfinite(blocks.residual_by_across + blocks.residual_by_down)
     if min(known.shape) < _TILE:
         return False
 
@@ -86,8 +86,8 @@ def has_moved(survey: Survey) -> bool:
         agreed = (tiles(product) ** 2 - alone) / size
         return float(agreed.sum() - 3 * np.sqrt(2) * np.linalg.norm(alone / size))
 
-    energy = tiles(survey.energy).sum()
-    shift = explained(survey.residual_by_across, survey.across_squared)
-    shift += explained(survey.residual_by_down, survey.down_squared)
-    coarse = explained(survey.residual, np.ones(known.shape, np.float32))
+    energy = tiles(blocks.energy).sum()
+    shift = explained(blocks.residual_by_across, blocks.across_squared)
+    shift += explained(blocks.residual_by_down, blocks.down_squared)
+    coarse = explained(blocks.residual, np.ones(known.shape, np.float32))
     return bool(shift > _MOST_SHIFT * energy or coarse > _MOST_COARSE * energy)

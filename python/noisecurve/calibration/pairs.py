@@ -1,5 +1,6 @@
 """The photon-transfer curve: temporal variance from two or more frames at each exposure."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,17 @@ import numpy as np
 from noisecurve._common.dct import frequency_order
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
-from noisecurve.calibration.bins import Bins
+from noisecurve.calibration.bins import SpectralBins
 from noisecurve.calibration.levels import Level, level_of
 from noisecurve.calibration.stack import ChannelStack, Stack
+from noisecurve.measuring.units import (
+    stored_curve,
+)
+from noisecurve.measuring.whiteness import is_white, tilt_of
 from noisecurve.model.curve import Curve
 
-# A scene is no flat field if it has this many times as much at low frequencies as at high ones.
-_MOST_TILT = 3
+# A scene is no flat field if it has three times as much at low frequencies as at high ones.
+_MOST_TILT = math.log(3)
 
 
 def levels_of(stack: Stack, path: str, threads: int) -> list[Level] | None:
@@ -30,7 +35,9 @@ def levels_of(stack: Stack, path: str, threads: int) -> list[Level] | None:
     return levels
 
 
-def _pattern(channel: ChannelStack, temporal: Bins, frames: int, threads: int) -> Curve | None:
+def _pattern(
+    channel: ChannelStack, temporal: SpectralBins, frames: int, threads: int
+) -> Curve | None:
     """The variance of the mean frame, less the noise left in it, as a curve of one bin.
 
     Only the upper frequencies count, so shading and vignetting do not.
@@ -45,14 +52,11 @@ def _pattern(channel: ChannelStack, temporal: Bins, frames: int, threads: int) -
     order = frequency_order(size)
     upper, lower = order >= size // 2, (order > 1) & (order < max(size // 2, 3))
     total = power[upper].mean()
-    if power[lower].mean() > _MOST_TILT * total:
+    if not is_white(tilt_of(power[lower].mean(), total), limit=_MOST_TILT):
         return None
     weights = temporal.curve.count
     noise = np.average(temporal.power[:, upper].mean(axis=1), weights=weights) / frames
     stderr = np.sqrt(2 / (count * upper.sum()) * (total**2 + noise**2 / (frames - 1)))
-    return Curve(
-        np.array([means[whole].mean(dtype=np.float64) / plane.scale + plane.offset]),
-        np.array([total - noise]) / plane.scale**2,
-        np.array([stderr]) / plane.scale**2,
-        np.array([count * upper.sum()]),
-    )
+    level = means[whole].mean(dtype=np.float64)
+    pattern = Curve(*np.array([[level], [total - noise], [stderr], [count * upper.sum()]]))
+    return stored_curve(pattern, plane)

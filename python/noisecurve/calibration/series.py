@@ -11,10 +11,11 @@ from noisecurve.calibration.frames import Frame
 from noisecurve.calibration.levels import Level, channel_noise
 from noisecurve.calibration.stack import Stack
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.estimators.measurement import Measurement, to_model
 from noisecurve.image import Image
+from noisecurve.measuring.measurement import Measurement, to_model
 from noisecurve.measuring.screening import screen_image
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.warning_codes import make_warning, meaning
 
 # Frames are at one exposure if their levels differ by under this many deviations of the noise.
 _SAME_LEVEL = 0.5
@@ -58,9 +59,9 @@ class Series:
         if self._whole is not None:
             self._whole.add(frame)
 
-    def model(self, doubts: list[NoiseWarning]) -> NoiseModel:
+    def model(self, warnings: list[NoiseWarning]) -> NoiseModel:
         assert self._first is not None
-        image = replace(self._first.image, metadata=self._metadata, warnings=tuple(doubts))
+        image = replace(self._first.image, metadata=self._metadata, warnings=tuple(warnings))
         whole = self._whole or self._stack
         steady = self._kind == "auto" and self._steady and self._frames > 1
         if whole and (self._kind == "burst" or steady):
@@ -79,8 +80,8 @@ class Series:
             )
         found = burst.movement_warnings(self._moved, self._frames)
         if self._unpaired:
-            message = f"{self._unpaired} of {self._frames} frames were left out, having no "
-            found.append(NoiseWarning("unpaired-frames", message + "neighbour at their exposure"))
+            finding = f"{self._unpaired} of {self._frames} {meaning('unpaired-frames')}"
+            found.append(make_warning("unpaired-frames", finding))
         return self._sensor_model("pairs", self._pairs, image, found)
 
     def _continues(self, stack: Stack, frame: Frame) -> bool:
@@ -118,7 +119,7 @@ class Series:
             self._why_blank = "no block is usable in both frames of any pair"
 
     def _sensor_model(
-        self, kind: str, exposures: list[list[Level]], image: Image, doubts: list[NoiseWarning]
+        self, kind: str, exposures: list[list[Level]], image: Image, warnings: list[NoiseWarning]
     ) -> NoiseModel:
         by_channel = list(zip(*exposures, strict=True))
         noise, planes = zip(*map(channel_noise, image.channels, by_channel), strict=True)
@@ -129,12 +130,8 @@ class Series:
                 black = tuple(sensor.darkest(levels).mean("intensity") for levels in by_channel)
                 image = replace(image, black_level=black)
                 if not named:
-                    message = (
-                        f"the darkest frames, at {np.mean(black):.5g}, were taken for dark frames "
-                        "and set the black level. If they had any light, the read noise is too "
-                        "high: pass black_level="
-                    )
-                    doubts.append(NoiseWarning("assumed-dark", message))
+                    finding = f"{meaning('assumed-dark')}, at {np.mean(black):.5g}"
+                    warnings.append(make_warning("assumed-dark", finding))
         details: dict[str, Any] = {
             "frames": self._frames,
             "exposures": sum(any(level.is_usable for level in levels) for levels in exposures),
@@ -151,12 +148,8 @@ class Series:
             },
         }
         if kind == "flat" and any("prnu" in found for found in details["sensor"].values()):
-            message = (
-                "single flats include the pixels' uneven response, which raises the slope of a "
-                'line: take the gain from details["sensor"] or fit(degree=2)'
-            )
-            doubts.append(NoiseWarning("fixed-pattern", message))
-        result = Measurement(noise, warnings=doubts, details=details)
+            warnings.append(make_warning("fixed-pattern"))
+        result = Measurement(noise, warnings=warnings, details=details)
         return to_model(result, planes, image, kind, {"size": self._size})
 
 

@@ -12,10 +12,16 @@ import numpy as np
 from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
-from noisecurve.calibration.bins import FEWEST_BLOCKS, Bins, BinSums, typical
+from noisecurve.calibration.bins import FEWEST_BLOCKS, BinSums, SpectralBins, upper_quartiles
 from noisecurve.calibration.frames import Frame
-from noisecurve.calibration.movement import Survey, has_moved, light_change
-from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane, screen_image
+from noisecurve.calibration.movement import ResidualBlocks, has_moved, light_change
+from noisecurve.measuring.clipping import (
+    CLIP_MARGIN,
+)
+from noisecurve.measuring.screening import ScreenedPlane, screen_image
+from noisecurve.measuring.units import (
+    working_intensity,
+)
 
 _SCALES = 4
 # A block with this many times its bin's usual energy holds an event, not noise: something that
@@ -75,14 +81,14 @@ class ChannelStack:
         # An odd stride meets every phase of a mosaic and of JPEG's grid equally often.
         self.stride = (size - 1) | 1
         self.scene = plane.read()
-        self._cells = (cells - plane.offset) * plane.scale
+        self._cells = working_intensity(cells, plane)
         self._sums: list[BinSums] = []
         self.moved = self.relit = False
         self.samples: list[Array] = []
 
     def add(self, frame: Plane, cells: Floats, count: int) -> None:
         plane, scene = self.plane, self.scene
-        cells = (cells - plane.offset) * plane.scale
+        cells = working_intensity(cells, plane)
         light = light_change(self._cells, cells)
         self._cells += (cells - self._cells) / count
 
@@ -104,7 +110,7 @@ class ChannelStack:
             apart = math.isqrt(residual.size // _CORRELATION_SAMPLE) | 1
             self.samples.append(residual[::apart, ::apart].flatten())
 
-    def bins(self) -> list[Bins]:
+    def bins(self) -> list[SpectralBins]:
         """At each scale."""
         overlap = (3 - 2 * self.stride / self.size) ** 2
         return [sums.bins(overlap) for sums in self._sums]
@@ -112,11 +118,13 @@ class ChannelStack:
     def _gather(self, residual: Array, scene: Array, scale: int) -> float | None:
         """Adds one scale's blocks to their bins. Returns their mean energy, if there are any."""
         grid = self.size, self.stride
-        survey = Survey(*core.survey_residual(Plane(residual), Plane(scene), *grid, self._threads))
-        whole = np.flatnonzero(np.isfinite(survey.energy))
+        residuals = ResidualBlocks(
+            *core.survey_residual(Plane(residual), Plane(scene), *grid, self._threads)
+        )
+        whole = np.flatnonzero(np.isfinite(residuals.energy))
         if not whole.size:
             return None
-        intensity, energy = survey.scene.ravel()[whole], survey.energy.ravel()[whole]
+        intensity, energy = residuals.scene.ravel()[whole], residuals.energy.ravel()[whole]
         if scale == len(self._sums):
             self._sums.append(BinSums(intensity, energy, self.size))
         sums = self._sums[scale]
@@ -124,18 +132,18 @@ class ChannelStack:
         # Something that moves can fill a sparse bin, so earlier frames have their say.
         before = sums.energy / np.maximum(sums.count, 1)
         before[sums.count < FEWEST_BLOCKS] = np.inf
-        usual = np.minimum(typical(labels, energy, sums.size), 2 * before)
+        usual = np.minimum(upper_quartiles(labels, energy, sums.size), 2 * before)
         usual = np.maximum(usual, self.plane.step**2)
         events = energy > (_EVENT * usual).astype(np.float32)[labels]
         if not scale:
             excess = (energy[events] / np.maximum(usual[labels[events]], 1e-30)).sum()
-            self.moved = has_moved(survey) or (
+            self.moved = has_moved(residuals) or (
                 events.sum() > 4 and excess > _MOST_EVENT_ENERGY * energy.size
             )
             if self.moved and events.any():
-                events = self._forget(whole[events], survey.energy.shape, residual)[whole]
-        keep = ~events & ~self._partly_clipped(survey, whole, intensity, usual)
-        bins = np.full(survey.energy.size, -1, np.int32)
+                events = self._forget(whole[events], residuals.energy.shape, residual)[whole]
+        keep = ~events & ~self._partly_clipped(residuals, whole, intensity, usual)
+        bins = np.full(residuals.energy.size, -1, np.int32)
         bins[whole] = np.where(keep, labels, -1)
         power = core.binned_power(Plane(residual), *grid, bins, sums.size, self._threads)
         sums.add(labels[keep], intensity[keep], energy[keep], power)
@@ -153,11 +161,11 @@ class ChannelStack:
         return around.any(axis=(2, 3)).ravel()
 
     def _partly_clipped(
-        self, survey: Survey, whole: Array, intensity: Array, usual: Floats
+        self, residuals: ResidualBlocks, whole: Array, intensity: Array, usual: Floats
     ) -> Array:
         """Blocks that reach a clipping level from well inside, as at the edge of a highlight."""
         reach = CLIP_MARGIN * np.sqrt(usual[np.isfinite(usual)])
         low, high = self.plane.clip_low + reach[0], self.plane.clip_high - reach[-1]
-        lowest, highest = survey.lowest.ravel()[whole], survey.highest.ravel()[whole]
+        lowest, highest = residuals.lowest.ravel()[whole], residuals.highest.ravel()[whole]
         dark = (lowest < low) & (intensity > low + 2 * reach[0])
         return dark | ((highest > high) & (intensity < high - 2 * reach[-1]))

@@ -156,7 +156,7 @@ def _conclude(overviews: Sequence[Record], resumed: int, written: Sequence[Path 
     codes = Counter(code for cells in overviews for code in cells["warnings"].split())
     if codes:
         counts = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
-        console.warn(f"some files are in doubt: {counts}")
+        console.warn(f"some files have warnings: {counts}")
     tally = [f"{len(overviews) - len(failures) - resumed} measured"]
     tally += [f"{resumed} done before"] * bool(resumed)
     console.tell(", ".join([*tally, f"{len(failures)} failed"]))

@@ -7,13 +7,14 @@ import numpy as np
 
 from noisecurve._common.types import Floats, PathLike
 from noisecurve.denoisers.noise import sample
-from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.errors import InputError, InsufficientDataError, emit
 from noisecurve.estimators.estimate import estimate_image
 from noisecurve.image import Image, kernel_planes
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import channel_indices, correlations_of, noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import is_path
+from noisecurve.warning_codes import make_warning
 
 # Exposures differ by less than this; 8 bits, 16 bits and fractions of one differ by 255 or more.
 _OTHER_UNITS = 100
@@ -62,8 +63,8 @@ def _channel_model(image: Image, index: int, threads: int) -> NoiseModel:
         return estimate_image(alone, "auto", threads)
     except InsufficientDataError as error:
         model = NoiseModel.white(0)
-        message = f"{error}. That channel is unchanged; to denoise it, give a model"
-        model.warnings.append(NoiseWarning("not-denoised", message))
+        message = f"{error}. That channel is unchanged"
+        model.warnings.append(make_warning("not-denoised", message))
         return model
 
 
@@ -76,11 +77,8 @@ def check_units(model: NoiseModel, image: Image) -> None:
         and found > 0
         and not 1 / _OTHER_UNITS < found / measured < _OTHER_UNITS
     ):
-        message = (
-            f"the image reaches {found:g}, but the model was measured up to {measured:g}. "
-            "A model holds in the units that it was measured in: convert the image to those"
-        )
-        emit([NoiseWarning("other-units", message)])
+        message = f"the image reaches {found:g}, but the model was measured up to {measured:g}"
+        emit([make_warning("other-units", message)])
 
 
 def _brightest(noise: ChannelNoise) -> float:

@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 from noisecurve._common import checks
 from noisecurve._common.types import Array
 from noisecurve._native.plane import is_masked, real_array
-from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.errors import InputError, InsufficientDataError, emit
 from noisecurve.estimators.estimate import estimate_image
 from noisecurve.estimators.lines import line_sigma
 from noisecurve.image import from_array
+from noisecurve.warning_codes import make_warning
 
 _MOST_COLOURS = 4
 _NARROWEST_IMAGE = 16
@@ -40,11 +41,7 @@ def estimate_sigma(
         sigmas = [_sigma(channel) for channel in np.moveaxis(array, axis, 0)]
         return np.float64(np.mean(sigmas)) if average_sigmas else sigmas
     if array.shape[-1] <= _MOST_COLOURS:
-        message = (
-            f"the last axis has length {array.shape[-1]} and is taken as a spatial one: "
-            "if it holds colours, pass channel_axis=-1"
-        )
-        emit([NoiseWarning("possible-channels", message)])
+        emit([make_warning("possible-channels")])
     return _sigma(array)
 
 
@@ -62,8 +59,7 @@ def _sigma(array: Array) -> np.float64:
     except InsufficientDataError:
         if not _is_plain(rows):
             raise
-        message = "the array is constant or evenly sloped nearly everywhere: no noise was found"
-        emit([NoiseWarning("constant", message)])
+        emit([make_warning("constant")])
         return np.float64(0)
     warnings = [warning for warning in model.warnings if warning.code != "narrow-range"]
     if len(warnings) < len(model.warnings) and model.details["noise"] == "correlated":
@@ -71,7 +67,7 @@ def _sigma(array: Array) -> np.float64:
             "the array is one even field, and was taken whole for correlated noise. If it is "
             "texture, sigma is far too high"
         )
-        warnings.append(NoiseWarning("texture-everywhere", message))
+        warnings.append(make_warning("texture-everywhere", message))
     emit(warnings)
     return np.float64(model.sigma())
 

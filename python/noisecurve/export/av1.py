@@ -7,12 +7,13 @@ import numpy as np
 from noisecurve._common import checks
 from noisecurve._common.atomic import write_text
 from noisecurve._common.types import Array, Floats, PathLike
-from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.errors import InputError, emit
 from noisecurve.export import video_planes
 from noisecurve.export.grain import Grain, fit_grain
 from noisecurve.export.video_planes import LEVELS, MATRICES, SUBSAMPLINGS, VideoPlane
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.warning_codes import make_warning
 
 _FOR_EVER = 2**63 - 1
 _SEED = 7391
@@ -62,9 +63,9 @@ def write(
     if (strongest := np.max(scalings)) > 1:
         message = (
             f"the noise is up to {strongest:.2g} times the strongest grain that AV1 can make, and "
-            f"was limited to that. Is a bit_depth of {depth} right?"
+            f"was limited to that"
         )
-        emit([NoiseWarning("export-partial", message)])
+        emit([make_warning("export-partial", message, remedy=f"Is a bit_depth of {depth} right?")])
 
 
 def _bit_depth(model: NoiseModel, given: int | None) -> int:

@@ -19,6 +19,7 @@ from noisecurve.export.lines import colour_lines
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.power import channel_power, midpoints, typical_shares
+from noisecurve.warning_codes import make_warning
 
 # darktable's figure over the pixel variance, for R, G and B. From scripts/calibrate_darktable.py.
 SHARES = {"bayer": (0.073, 0.0472, 0.073), "xtrans": (0.079, 0.0619, 0.079)}
@@ -91,8 +92,7 @@ def profile(
     sensor = _sensor(model) if sensor is None else checks.choice("sensor", sensor, SENSORS)
     shares = _finest_shares(model) if sensor == "full" else np.array(SHARES[sensor])
     if model.metadata.get("format", "raw") != "raw":
-        message = "darktable's profiles describe raw files, and this model is not of one"
-        warnings.append(NoiseWarning("not-raw", message))
+        warnings.append(make_warning("not-raw"))
     a, b = (np.broadcast_to(list(lines.values()), (3, 2)).T * shares).tolist()
     return {"name": f"{camera} iso {iso}", "iso": iso, "a": a, "b": b}, warnings
 

@@ -12,6 +12,7 @@ from noisecurve.export.targets import check_path
 from noisecurve.io.listing import batch_paths
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
+from noisecurve.warning_codes import make_warning
 
 _MOST_LISTED = 5
 
@@ -74,7 +75,7 @@ def darktable_profile(
         raise InsufficientDataError(f"no profile could be made: {_listed(skipped) or 'no files'}")
     write_text(path, darktable.document(profiles))
     if skipped:
-        warnings.append(NoiseWarning("export-partial", f"left out {_listed(skipped)}"))
+        warnings.append(make_warning("export-partial", f"left out {_listed(skipped)}"))
     emit(warnings)
     return models
 

@@ -9,6 +9,7 @@ from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import noise_of
 from noisecurve.model.fitting import Fit
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.warning_codes import make_warning
 
 # Readers divide by the slope, so a flat line gets this share of its constant as one.
 _FLATTEST = 1e-6
@@ -44,7 +45,7 @@ def colour_lines(
         model.method == "auto" and any(noise.spectra for noise in noise_of(model))
     ):
         message = "this target assumes white noise, as in a raw file, and the model's is correlated"
-        warnings.append(NoiseWarning("correlated-noise", message))
+        warnings.append(make_warning("correlated-noise", message, remedy="Measure a raw"))
     return lines, warnings
 
 
@@ -52,7 +53,7 @@ def _line(noise: ChannelNoise) -> Fit:
     if noise.formula is None or not any(noise.formula[2:]):
         return noise.fit(1)
     message = "this target has no place for the model's quadratic term, which was left out"
-    warning = NoiseWarning("export-partial", message)
+    warning = make_warning("export-partial", message)
     return Fit(np.array(noise.formula[:2]), np.zeros((2, 2)), warnings=(warning,))
 
 

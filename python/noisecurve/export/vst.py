@@ -6,12 +6,13 @@ import numpy as np
 
 from noisecurve._common import checks
 from noisecurve._common.types import PathLike
-from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.errors import InputError, emit
 from noisecurve.export.tables import write_table
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.stabilizing import stabilizer
+from noisecurve.warning_codes import make_warning
 
 _HEADER = ("channel", "intensity", "stabilized", "unbiased_inverse")
 _ROWS = 1024
@@ -37,7 +38,7 @@ def write(model: NoiseModel, path: PathLike, *, white_level: float | None = None
             f"the table leaves out {', '.join(left_out)}: noise that depends on another channel "
             "has no stabilising transform"
         )
-        emit([NoiseWarning("export-partial", message)])
+        emit([make_warning("export-partial", message)])
 
 
 def _rows(noise: ChannelNoise, white_level: float | None) -> Iterator[tuple[object, ...]]:

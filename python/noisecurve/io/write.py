@@ -13,9 +13,10 @@ from noisecurve._common import checks
 from noisecurve._common.atomic import atomic_path, check_destination
 from noisecurve._common.types import Array, PathLike
 from noisecurve._native.plane import real_array
-from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.errors import InputError, emit
 from noisecurve.image import Image, from_array
 from noisecurve.io.pictures.picture import CMYK
+from noisecurve.warning_codes import make_warning
 
 
 class _Format(NamedTuple):
@@ -139,8 +140,8 @@ def _in_eight_bits(image: Image, target: _Format) -> Image:
     def scaled(values: Array, top: float) -> Array:
         return np.rint(np.minimum(values * np.float32(255 / top), 255)).astype(np.uint8)
 
-    message = f"{target.name} holds 8 bits, so the image was scaled down: .png or .tif keeps all"
-    emit([NoiseWarning("depth-reduced", message)])
+    message = f"{target.name} holds 8 bits, so the image was scaled down"
+    emit([make_warning("depth-reduced", message)])
     return replace(
         image,
         pixels=scaled(image.pixels, max(image.white_level or (_opaque(image.pixels),))),

@@ -79,15 +79,19 @@ def flagged(curve: Curve, bins: Mask, reason: str) -> Curve:
     return _with_columns(curve, reason=reasons)
 
 
-def rescaled(curve: Curve, factor: float, offset: float) -> Curve:
-    """For pixels that become `pixel * factor + offset`, the factor being positive."""
-    if factor == 1 and offset == 0:
+def rescaled(
+    curve: Curve, factor: float, offset: float, noise_factor: float | None = None
+) -> Curve:
+    """For pixels that become `pixel * factor + offset`, the factor being positive. The noise has a
+    factor of its own if the intensity is another channel's."""
+    noise_factor = noise_factor or factor
+    if factor == noise_factor == 1 and offset == 0:
         return curve
     return _with_columns(
         curve,
         intensity=curve.intensity * factor + offset,
-        variance=curve.variance * factor**2,
-        stderr=curve.stderr * factor**2,
+        variance=curve.variance * noise_factor**2,
+        stderr=curve.stderr * noise_factor**2,
     )
 
 

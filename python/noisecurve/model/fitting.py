@@ -11,6 +11,7 @@ from noisecurve._common.statistics import MAD_TO_SIGMA, median
 from noisecurve._common.types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
 from noisecurve.model.curve import Curve, usable_bins
+from noisecurve.warning_codes import make_warning
 
 _BIWEIGHT_LIMIT = 4.685  # 95% efficient on normal errors
 _ROUNDS = 12
@@ -133,15 +134,15 @@ def _fit_warnings(
     if misfit > _POOR_FIT:
         message = (
             f"a polynomial of degree {degree} does not describe channel {curve.axis}: it misses "
-            f"bins by {misfit:.0%} or more. Use model.variance() or a higher degree"
+            f"bins by {misfit:.0%} or more"
         )
-        warnings.append(NoiseWarning("poor-fit", message))
+        warnings.append(make_warning("poor-fit", message))
     elif degree == 1 and _falls(fit, curve):
         message = (
             f"the variance of channel {curve.axis} falls as intensity rises, as after a tone "
-            "curve, so a gain and read noise do not describe it. Use model.variance()"
+            "curve, so a gain and read noise do not describe it"
         )
-        warnings.append(NoiseWarning("poor-fit", message))
+        warnings.append(make_warning("poor-fit", message))
     elif degree > 0:
         # A flat curve measured well needs no warning: compare with the largest gain that the
         # variance leaves room for.
@@ -154,14 +155,14 @@ def _fit_warnings(
                 f"channel {curve.axis} has too narrow a range of usable intensities to fix the "
                 f"gain: {fit.gain:.3g} ± {fit.stderr[1]:.2g}"
             )
-            warnings.append(NoiseWarning("narrow-range", message))
+            warnings.append(make_warning("narrow-range", message))
     if fit.coefficients[0] < 0:
         if fit.coefficients[0] > -2 * fit.stderr[0]:
             cause = "it is too small to be told from zero at these intensities"
         elif black_level is None:
-            cause = "the data may have a pedestal. The gain holds; pass black_level="
+            cause = "the data may have a pedestal, which leaves the gain as it is"
         else:
             cause = "the black level may be wrong, or the noise not linear"
-        message = f"the read noise of channel {curve.axis} is unknown, its square being negative: "
-        warnings.append(NoiseWarning("negative-constant", message + cause))
+        finding = f"the read noise of channel {curve.axis} is unknown, its square being negative"
+        warnings.append(make_warning("negative-constant", f"{finding}: {cause}"))
     return tuple(warnings)

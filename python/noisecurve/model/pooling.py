@@ -10,6 +10,7 @@ from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.warning_codes import make_warning
 
 _MOST_BINS = 64
 _SPECTRUM_KNOTS = 8
@@ -135,7 +136,7 @@ def _disagreements(
     settings = {tuple(str(part.metadata.get(key)) for key in _SETTINGS) for part in parts}
     if len(settings) > 1:
         message = "the pooled images differ in camera or ISO, so they may not share a noise model"
-        return [NoiseWarning("parts-disagree", message)]
+        return [make_warning("parts-disagree", message)]
     for index, noise in enumerate(pooled):
         channels = [part._noise[index] for part in parts]
         factor = _least_spread(channels, noise)
@@ -145,9 +146,9 @@ def _disagreements(
         if factor > _DISAGREEMENT:
             message = (
                 f"the pooled images' variances differ at least {factor:.1f} times in "
-                f"channel {noise.name}: they may not share a noise model. See model.parts"
+                f"channel {noise.name}: they may not share a noise model"
             )
-            return [NoiseWarning("parts-disagree", message)]
+            return [make_warning("parts-disagree", message)]
     return []
 
 

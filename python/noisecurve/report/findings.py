@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from noisecurve.errors import NoiseWarning, about_channels
+from noisecurve.errors import NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import noise_of
 from noisecurve.model.fitting import Fit
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.summary import Headline, headline
 from noisecurve.report.text import ABSENT, number
+from noisecurve.warning_codes import channel_warnings
 
 _DISPLAY_FORMATS = {"jpeg", "mpo", "webp", "heif", "avif", "gif"}
 _FIT_MESSAGES = {
@@ -144,8 +145,8 @@ def _fit_warnings(lines: list[Headline]) -> list[NoiseWarning]:
             continue
         message = _FIT_MESSAGES[code]
         if code == "negative-constant":
-            message += f" ({own[0].rpartition('negative: ')[2]})"
-        warnings += about_channels([line.channel for line in having], code, message)
+            message += f" ({own[0].rpartition('negative: ')[2].partition('. ')[0]})"
+        warnings += channel_warnings(code, [line.channel for line in having], message)
     return warnings
 
 

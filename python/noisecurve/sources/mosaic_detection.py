@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
 from noisecurve.errors import NoiseWarning
+from noisecurve.warning_codes import make_warning
 
 _PATTERNS = {2: "a Bayer", 4: "a quad Bayer", 6: "an X-Trans"}
 _SIDE = 24  # a multiple of every period
@@ -44,11 +45,8 @@ def mosaic_warnings(pixels: Array) -> tuple[NoiseWarning, ...]:
             periodic = live & (between > _CONTRAST * (energy - between)).all(axis=0)
             if 2 * periodic.sum() > live.sum():
                 hint = f", probably {_bayer_phases(tiles[periodic])}" if period == 2 else ""
-                message = (
-                    f"this grey image looks like {kind} mosaic, whose colours would be taken for "
-                    f"noise: give its pattern as cfa{hint}"
-                )
-                return (NoiseWarning("possible-mosaic", message),)
+                finding = f"this grey image looks like {kind} mosaic{hint}"
+                return (make_warning("possible-mosaic", finding),)
     return ()
 
 

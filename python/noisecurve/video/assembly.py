@@ -9,15 +9,17 @@ import numpy as np
 from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
+from noisecurve.measuring.measurement import stored_channel
+from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve, usable_bins
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.video.doubts import clip_doubts
 from noisecurve.video.fusion import fuse, fuse_spectra
 from noisecurve.video.options import MOST_SCALES, Options
 from noisecurve.video.pair import NOISE, SPATIAL, TEMPORAL, Series
 from noisecurve.video.record import Record, to_curve
-from noisecurve.video.survey import CUT, DUPLICATE, Survey
+from noisecurve.video.survey import CUT, DUPLICATE, ClipSurvey
+from noisecurve.video.warnings import clip_warnings
 
 _METHOD = "video"
 # The relative error that all bins share: white noise, and noise that is correlated or ill matched.
@@ -25,41 +27,19 @@ _SHARED_ERROR, _WIDE_SHARED_ERROR = 0.01, 0.15
 _UNMEASURED = (Spectrum(np.zeros(1), np.full((1, WHITE_BLOCK_SIZE, WHITE_BLOCK_SIZE), np.nan)),)
 
 
-@dataclass(frozen=True)
-class _Units:
-    """Turns a channel's results from working units to stored ones."""
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """Channel `index` of `image`, with the planes whose working units its results are in."""
 
-    name: str
-    axis: str
-    scale: float
-    axis_scale: float
-    axis_offset: float
-    black_level: float | None
-    white_level: float | None
+    plane: ScreenedPlane
+    axis: ScreenedPlane
+    image: Image
+    index: int
     shared_error: float
 
-    def intensity(self, working: Floats) -> Floats:
-        return working / self.axis_scale + self.axis_offset
-
-    def curve(self, working: Curve) -> Curve:
-        return replace(
-            working,
-            intensity=self.intensity(working.intensity),
-            variance=working.variance / self.scale**2,
-            stderr=working.stderr / self.scale**2,
-            axis=self.axis,
-            shared_error=self.shared_error,
-        )
-
-    def noise(self, curve: Curve, spectra: Iterable[Spectrum], quantiles: Floats) -> ChannelNoise:
-        return ChannelNoise(
-            self.name,
-            self.curve(curve),
-            tuple(Spectrum(self.intensity(it.intensity), it.relative) for it in spectra),
-            self.black_level,
-            self.white_level,
-            self.intensity(quantiles),
-        )
+    def stored(self, curve: Curve, spectra: Sequence[Spectrum] = ()) -> ChannelNoise:
+        curve = replace(curve, axis=self.axis.name, shared_error=self.shared_error)
+        return stored_channel(curve, spectra, self.plane, self.image, self.index, self.axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +47,7 @@ class _PairModels(Sequence[NoiseModel]):
     """Makes each pair's model when it is asked for."""
 
     record: Record
-    units: Sequence[_Units]
+    channels: Sequence[_Channel]
 
     def __len__(self) -> int:
         return len(self.record)
@@ -85,16 +65,16 @@ class _PairModels(Sequence[NoiseModel]):
 
     def _model(self, pair: int) -> NoiseModel:
         details, noise = self.record.details(pair), []
-        for units in self.units:
-            if len(curve := to_curve(self.record.bins(pair, (units.name, NOISE)))):
+        for channel in self.channels:
+            if len(curve := to_curve(self.record.bins(pair, (channel.plane.name, NOISE)))):
+                stored = channel.stored(curve, _UNMEASURED if details["correlated"] else ())
                 # The bins hold equal shares of the frame, and so stand in for its quantiles.
-                spectra = _UNMEASURED if details["correlated"] else ()
-                noise.append(units.noise(curve, spectra, curve.intensity))
+                noise.append(replace(stored, quantiles=stored.curve.intensity, defect_rate=None))
         return NoiseModel(noise, method=_METHOD, details=details)
 
 
 def assemble(
-    survey: Survey, images: Sequence[Image], options: Options, doubts: Iterable[NoiseWarning]
+    survey: ClipSurvey, images: Sequence[Image], options: Options, warnings: Iterable[NoiseWarning]
 ) -> NoiseModel:
     record, pool = survey.record, survey.best
     fused: dict[Series, Curve] = {}
@@ -105,46 +85,38 @@ def assemble(
             if rows.size:
                 fused[series] = fuse(rows, owners, options)
                 break
-    every = _units(survey, images)
-    noise = []
-    for units in every:
-        tally, spectra = survey.channels[units.name], _spectra(survey, units.name)
-        channel = units.noise(
-            fused[units.name, NOISE], spectra, np.divide(tally.quantiles, tally.frames)
-        )
-        noise.append(replace(channel, defect_rate=tally.defect_rate / tally.frames))
+    every = _channels(survey, images)
+    noise = [
+        it.stored(fused[it.plane.name, NOISE], _spectra(survey, it.plane.name)) for it in every
+    ]
     names = [name for image in images for name in image.channels]
-    model = NoiseModel(
+    return NoiseModel(
         noise,
         method=_METHOD,
         options=asdict(options),
         correlations=_correlations(survey, len(noise)),
         metadata={key: value for key, value in images[0].metadata.items() if key != "page"},
         details=_details(survey, every, fused, options),
-        warnings=[*images[0].warnings, *doubts, *clip_doubts(survey, names, fused, options)],
+        warnings=[*images[0].warnings, *warnings, *clip_warnings(survey, names, fused, options)],
+        parts=_PairModels(record, every),
     )
-    model.parts = _PairModels(record, every)
-    return model
 
 
-def _units(survey: Survey, images: Sequence[Image]) -> list[_Units]:
+def _channels(survey: ClipSurvey, images: Sequence[Image]) -> list[_Channel]:
     every, pool = [], survey.best
     for image in images:
+        bare = replace(image, pixels=np.empty((0, 0)), mask=None, alpha=None)
         for index, name in enumerate(image.channels):
             if (name, NOISE) in survey.record.series:
                 tally = survey.channels[name]
+                is_rough = pool.is_coloured(name) or 2 * pool.traits["poor-match"] >= pool.measured
+                error = _WIDE_SHARED_ERROR if is_rough else _SHARED_ERROR
                 axis = survey.channels[tally.axis].plane
-                black, white = (
-                    it[index] if it else None for it in (image.black_level, image.white_level)
-                )
-                units = tally.plane.scale, axis.scale, axis.offset
-                doubtful = pool.is_coloured(name) or 2 * pool.traits["poor-match"] >= pool.measured
-                error = _WIDE_SHARED_ERROR if doubtful else _SHARED_ERROR
-                every.append(_Units(name, tally.axis, *units, black, white, error))
+                every.append(_Channel(tally.plane, axis, bare, index, error))
     return every
 
 
-def _spectra(survey: Survey, name: str) -> tuple[Spectrum, ...]:
+def _spectra(survey: ClipSurvey, name: str) -> tuple[Spectrum, ...]:
     pool = survey.best
     if not pool.is_coloured(name):
         return ()
@@ -152,7 +124,7 @@ def _spectra(survey: Survey, name: str) -> tuple[Spectrum, ...]:
     return fuse_spectra(measured) if measured else _UNMEASURED
 
 
-def _correlations(survey: Survey, channels: int) -> list[Floats]:
+def _correlations(survey: ClipSurvey, channels: int) -> list[Floats]:
     means = []
     for scale in range(MOST_SCALES):
         at_scale = (pair.correlations[scale : scale + 1] for pair in survey.best.in_full.values())
@@ -164,7 +136,7 @@ def _correlations(survey: Survey, channels: int) -> list[Floats]:
 
 
 def _details(
-    survey: Survey, every: Sequence[_Units], fused: Mapping[Series, Curve], options: Options
+    survey: ClipSurvey, every: Sequence[_Channel], fused: Mapping[Series, Curve], options: Options
 ) -> dict[str, Any]:
     pairs = survey.record.pairs[np.asarray(survey.best.pairs)]
     details: dict[str, Any] = {
@@ -181,10 +153,14 @@ def _details(
     if survey.bars:
         bars = survey.bars.most_common(1)[0][0]
         details["black_bars"] = dict(zip(("top", "bottom", "left", "right"), bars, strict=True))
-    for units in every:
-        curves = {kind: units.curve(it) for (name, kind), it in fused.items() if name == units.name}
+    for channel in every:
+        curves = {
+            kind: channel.stored(it).curve
+            for (name, kind), it in fused.items()
+            if name == channel.plane.name
+        }
         if scales := [it for kind, it in curves.items() if isinstance(kind, int)]:
-            details.setdefault("scales", {})[units.name] = [
+            details.setdefault("scales", {})[channel.plane.name] = [
                 {"intensity": it.intensity.tolist(), "variance": it.variance.tolist()}
                 for it in scales
             ]
@@ -192,7 +168,7 @@ def _details(
             pattern = (
                 _fixed_pattern(curves[SPATIAL], curves[TEMPORAL]) if SPATIAL in curves else None
             )
-            details.setdefault("fixed_pattern", {})[units.name] = pattern
+            details.setdefault("fixed_pattern", {})[channel.plane.name] = pattern
     return details
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisecurve._common.statistics import upper_median
 from noisecurve._common.types import Array, Floats
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.video.blocks import Blocks
-from noisecurve.video.robust import middle
 from noisecurve.video.selection import Selection, rough_energy
 
 # A bin is spoilt if the picture makes up this share of its energy.
@@ -28,7 +28,7 @@ def high_curve(blocks: Blocks, selection: Selection) -> Curve:
 
 
 def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
-    """The variance at high frequencies, and the typical share of picture in the difference.
+    """The variance at high frequencies, and the median share of picture in the difference.
 
     Aliased detail survives any alignment, and shows at low frequencies no more than noise does. It
     is taken off in proportion to the fine texture, as high = noise + surviving * (texture - noise).
@@ -55,7 +55,7 @@ def white_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
 
 
 def correlated_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float]:
-    """The mean variance over all frequencies, and the typical share of picture in it."""
+    """The mean variance over all frequencies, and the median share of picture in it."""
     area = blocks.transform.size**2
     energy = (blocks.low_count * blocks.low + blocks.high_count * blocks.high) / area
     # A change of light that a whole bin shares is not noise.
@@ -70,15 +70,15 @@ def correlated_curve(blocks: Blocks, selection: Selection) -> tuple[Curve, float
 def flattest_and_residue(blocks: Blocks, members: Array) -> tuple[Array, Array]:
     """The flattest blocks, and for every block the share of its low band that is picture.
 
-    That follows from how the band rises with texture, from the flattest blocks to the typical ones.
+    That follows from how the band rises with texture, from the flattest blocks to average ones.
     """
     expected = rough_energy(blocks, members, blocks.texture, blocks.low)
     roughness, energy = blocks.texture / expected, blocks.low / expected
     order = members.ravel()[np.argsort(roughness[members], axis=None)]
     count = min(max(math.ceil(_FLAT_SHARE * order.size), 8), order.size // 2)
-    flat, typical = order[:count], order[order.size // 2 :][: 2 * count]
-    span = middle(roughness[typical]) - middle(roughness[flat])
-    rise = max(middle(energy[typical]) - middle(energy[flat]), 0)
+    flat, average = order[:count], order[order.size // 2 :][: 2 * count]
+    span = upper_median(roughness[average]) - upper_median(roughness[flat])
+    rise = max(upper_median(energy[average]) - upper_median(energy[flat]), 0)
     picture = min(rise / max(span, 1e-9), 1) * np.maximum(roughness - energy, 0)
     return flat, np.minimum(picture / np.maximum(energy, 1e-9), 1)
 
@@ -99,8 +99,8 @@ def _curve(blocks: Blocks, selection: Selection, variances: Array, frequencies: 
 
 def _judged(curve: Curve, residue: Floats) -> tuple[Curve, float]:
     """Flags the spoilt bins, but never the better half."""
-    typical = middle(residue)
-    return flagged(curve, residue > max(_MOST_RESIDUE, typical), TEXTURE), typical
+    median = upper_median(residue)
+    return flagged(curve, residue > max(_MOST_RESIDUE, median), TEXTURE), median
 
 
 def _surviving_texture(blocks: Blocks, selection: Selection) -> float:

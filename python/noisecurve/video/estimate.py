@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
-from noisecurve.errors import InputError, NoiseWarning, emit
+from noisecurve.errors import InputError, emit
 from noisecurve.image import Cfa, Level
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import Source, SourceOptions
@@ -17,6 +17,7 @@ from noisecurve.video.frames import Preparer
 from noisecurve.video.options import Options, parse
 from noisecurve.video.survey import ClipSurvey
 from noisecurve.video.warnings import nothing_measured
+from noisecurve.warning_codes import make_warning
 
 
 def estimate_video(
@@ -105,13 +106,10 @@ def measure_clip(
         if not survey.record:
             raise InputError(str(error)) from error
         message = f"{error}. The result is from the {survey.frames} frames that could be read"
-        warnings.append(NoiseWarning("truncated", message))
+        warnings.append(make_warning("truncated", message))
     if not survey.record:
         raise nothing_measured(survey, start, preparer.blank_cause)
     if preparer.interlaced:
-        message = (
-            "the video is interlaced: only its top fields were used, and spectra are a field's"
-        )
-        warnings.append(NoiseWarning("interlaced", message))
+        warnings.append(make_warning("interlaced"))
     survey.drop_near_duplicates()
     return assemble(survey, preparer.images, options, warnings)

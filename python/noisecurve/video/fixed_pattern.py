@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisecurve._common.statistics import quantile_of
 from noisecurve._native import core
 from noisecurve._native.block_pairs import Transform
 from noisecurve.model.curve import TEXTURE, Curve, flagged
@@ -11,7 +12,6 @@ from noisecurve.video.blocks import Blocks, Figure, bands
 from noisecurve.video.curves import high_curve
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.matching import Search
-from noisecurve.video.robust import middle
 from noisecurve.video.selection import flattest, partition
 
 _SIZE = 8
@@ -47,4 +47,6 @@ def spatial_and_temporal(
         excess /= selection.mean(temporal.low) / curves[1].variance / 2
         scale = np.interp(curves[1].intensity, noise.intensity, noise.variance) / curves[1].variance
         curves = [replace(c, variance=c.variance * scale, stderr=c.stderr * scale) for c in curves]
-    return [flagged(curve, excess > max(_TEXTURED, middle(excess, 0)), TEXTURE) for curve in curves]
+    return [
+        flagged(curve, excess > max(_TEXTURED, quantile_of(excess, 0)), TEXTURE) for curve in curves
+    ]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve._common.statistics import MAD_TO_SIGMA
+from noisecurve._common.statistics import MAD_TO_SIGMA, MEDIAN_ERROR, mad, upper_median
 from noisecurve._common.types import Array
-from noisecurve.video.robust import MEDIAN_ERROR, deviation, middle
 
 _SIGNIFICANT = 4.0
 _FEWEST = 12
@@ -43,11 +42,11 @@ def fit_flicker(level: Array, change: Array) -> Flicker:
     order, third = np.argsort(level), level.size // 3
     dark, bright = order[:third], order[-third:]
     span = float(level[bright[third // 2]] - level[dark[third // 2]])
-    rise = middle(change[bright]) - middle(change[dark])
+    rise = upper_median(change[bright]) - upper_median(change[dark])
     gain = rise / span if abs(rise) < _LARGEST_GAIN * span else 0.0
     rest = change - gain * level
-    error = MEDIAN_ERROR * MAD_TO_SIGMA * deviation(rest) / math.sqrt(level.size)
+    error = MEDIAN_ERROR * MAD_TO_SIGMA * mad(rest) / math.sqrt(level.size)
     if abs(rise) <= _SIGNIFICANT * math.sqrt(6) * error:
         gain, rest = 0.0, change
-    offset = middle(rest)
+    offset = upper_median(rest)
     return Flicker(gain, offset if gain or abs(offset) > _SIGNIFICANT * error else 0.0)

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisecurve._common.statistics import MAD_TO_SIGMA
+from noisecurve._common.statistics import MAD_TO_SIGMA, MEDIAN_ERROR, mad, quantile_of, upper_median
 from noisecurve._common.types import Array, Floats
+from noisecurve.measuring.binning import (
+    equal_groups,
+)
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video.options import Options
 from noisecurve.video.record import to_curve
-from noisecurve.video.robust import MEDIAN_ERROR, deviation, middle
 
 # Neighbouring pairs share a frame, which raises the variance of their mean by half.
 _SHARED_FRAMES = 1.5
@@ -31,7 +33,7 @@ def fuse(rows: Array, owners: Array, options: Options) -> Curve:
         groups = list(np.arange(rows.size).reshape(pairs, -1).T)
     else:
         bins = int(counts.max()) if options.bins else _bin_count(rows, counts)
-        groups = np.array_split(np.argsort(rows["intensity"], kind="stable"), bins)
+        groups = equal_groups(rows["intensity"], bins)
     usable = rows["reason"] == 0
     # A bin takes the reason that most pairs give it, unless that would leave none usable.
     reasons = np.array([np.bincount(rows["reason"][group]).argmax() for group in groups])
@@ -49,8 +51,8 @@ def fuse(rows: Array, owners: Array, options: Options) -> Curve:
             values = rows["variance"][group]
         bin_["variance"] = np.median(values)
         bin_["count"] = min(rows["count"][group].sum(), 2**32 - 1)
-        scatter = MAD_TO_SIGMA * deviation(values) / max(bin_["variance"], 1e-30)
-        error = max(scatter, middle(rows["relative_error"][group]))
+        scatter = MAD_TO_SIGMA * mad(values) / max(bin_["variance"], 1e-30)
+        error = max(scatter, upper_median(rows["relative_error"][group]))
         gain = MEDIAN_ERROR * math.sqrt(_SHARED_FRAMES / values.size)
         bin_["relative_error"] = min(error * min(gain, 1), 1e3)
     return to_curve(fused)
@@ -75,12 +77,12 @@ def disagreement(rows: Array, owners: Array, fused: Curve) -> float:
     errors = np.log(rows["variance"][usable] / np.interp(rows["intensity"][usable], *knots))
     counts = np.bincount(owners[usable])
     levels = np.bincount(owners[usable], errors)[counts > 0] / counts[counts > 0]
-    return math.exp(middle(levels, 0.9) - middle(levels, 0.1))
+    return math.exp(quantile_of(levels, 0.9) - quantile_of(levels, 0.1))
 
 
 def _bin_count(rows: Array, counts: Array) -> int:
     """As many as a pair has; more if the pairs are flat fields at many levels."""
-    sigma = math.sqrt(max(middle(rows["variance"]), 1e-30))
+    sigma = math.sqrt(max(upper_median(rows["variance"]), 1e-30))
     levels = 1 + np.count_nonzero(np.diff(np.sort(rows["intensity"])) > sigma)
     return max(int(counts.max()), min(int(levels), _MOST_LEVELS))
 

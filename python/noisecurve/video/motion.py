@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisecurve._common.dct import frequency_order
+from noisecurve._common.statistics import mad, quantile_of
 from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.block_pairs import BlockPairs, Transform, grid_positions
@@ -13,7 +14,6 @@ from noisecurve.video.blocks import Figure, levels_of
 from noisecurve.video.flicker import Flicker, fit_flicker
 from noisecurve.video.frames import Group
 from noisecurve.video.matching import Matches, Search, steady_matches
-from noisecurve.video.robust import deviation, middle
 
 _SIZE, _RING = 8, 3
 _COARSEST_REACH, _FINER_REACH, _LARGEST_REACH = 6, 3, 7
@@ -63,7 +63,7 @@ def find_motion(reference: Group, moving: Group, threads: int) -> Motion:
             if is_coarsest:
                 matched = _matched_share(first, second, matches, threads)
             distances = np.abs(matches.offsets[matches.found] - offset).max(axis=1)
-            reach = min((int(middle(distances, _COVERED)) << finest) + 1, _LARGEST_REACH)
+            reach = min((int(quantile_of(distances, _COVERED)) << finest) + 1, _LARGEST_REACH)
         if level:
             offset = 2 * offset[0], 2 * offset[1]
     is_cut = matched < _FEWEST_MATCHED and _differ_by_more_than_noise(
@@ -91,4 +91,4 @@ def _differ_by_more_than_noise(reference: Array, moving: Array, threads: int) ->
     of_means = levels_of(pairs, Transform(_MEAN_SIDE), threads)[Figure.CHANGE]
     of_pixels = reference[::5, ::5] - moving[::5, ::5]
     of_means, of_pixels = of_means[np.isfinite(of_means)], of_pixels[np.isfinite(of_pixels)]
-    return of_means.size > 8 and deviation(of_means) > _KEPT_BY_PICTURES * deviation(of_pixels)
+    return of_means.size > 8 and mad(of_means) > _KEPT_BY_PICTURES * mad(of_pixels)

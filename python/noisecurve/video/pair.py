@@ -1,13 +1,12 @@
 """The noise curves of one pair of frames."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
 from noisecurve._common.types import Floats
-from noisecurve.estimators.measurement import flag_clipped
-from noisecurve.measuring.screening import CLIP_MARGIN
+from noisecurve.measuring.clipping import flag_clipped
 from noisecurve.model.channel import Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.video import quantile, selection
@@ -172,8 +171,7 @@ def _keep(pair: GroupPair, name: str, curve: Curve, result: PairNoise) -> None:
     if not (curve.variance[curve.usable] > 0).any():
         return
     channel = pair.reference.channels[name]
-    widened = replace(curve, variance=curve.variance * (_TRUNCATION_MARGIN / CLIP_MARGIN) ** 2)
-    widened, all_clipped = flag_clipped(widened, (channel.luminance or channel).plane)
-    result.curves[name, NOISE] = replace(curve, reason=widened.reason)
+    axis = (channel.luminance or channel).plane
+    result.curves[name, NOISE], all_clipped = flag_clipped(curve, axis, _TRUNCATION_MARGIN)
     if all_clipped:
         result.traits.add("mostly-clipped")

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noisecurve._common.statistics import quantile_of, upper_median
+from noisecurve.measuring.units import (
+    working_intensity,
+)
+from noisecurve.measuring.whiteness import is_white, tilt_error, tilt_of
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import flattest_and_residue, white_curve
 from noisecurve.video.flicker import fit_flicker
 from noisecurve.video.group_pair import GroupPair
 from noisecurve.video.matching import Search
-from noisecurve.video.robust import middle
 from noisecurve.video.selection import partition, quiet_at_low_frequencies
 
 _SMALL_BLOCK, _BLOCK = 8, 16
@@ -19,7 +23,7 @@ _ROUGH_BLOCKS, _PLENTY, _MANY_BLOCKS = 500, 3500, 6000
 _ROUGH_BINS = 4
 _FLAT = 1.5  # the most fine texture, over the noise, of a flat block
 # Low frequencies that differ this much from the high ones, beyond texture, show correlated noise.
-_COLOURED = 0.1
+_COLOURED = math.log(1.1)
 # The picture's part is taken at this many times its estimate.
 _CAUTION = 2.0
 # If the best blocks are near white and most are far worse than the flat ones, few found a match.
@@ -97,8 +101,8 @@ def _note_flicker(pair: GroupPair, name: str, blocks: Blocks) -> float:
     flicker = fit_flicker(level, blocks.change[blocks.usable])
     if not pair.options.as_published:
         pair.gains[name] = flicker.gain
-    stored = level.astype(np.float64) + channel.plane.offset * channel.plane.scale
-    light = np.sqrt(np.mean(stored**2) + middle(blocks.high[blocks.usable]))
+    stored = level.astype(np.float64) - working_intensity(0.0, channel.plane)
+    light = np.sqrt(np.mean(stored**2) + upper_median(blocks.high[blocks.usable]))
     return float(np.sqrt(np.mean((flicker.gain * level + flicker.offset) ** 2)) / light)
 
 
@@ -113,20 +117,26 @@ def _is_correlated(blocks: Blocks) -> bool:
         return False
     ratios = blocks.low / np.maximum(blocks.high, 1e-6 * blocks.low + 1e-30)
     flattest, residue = flattest_and_residue(blocks, members)
-    ratio = middle(ratios[flattest])
-    spread = math.sqrt(2 / blocks.low_count + 2 / blocks.high_count)
-    limit = 1 + _COLOURED + 4 * spread * math.sqrt(blocks.overlap / flattest.size)
+    ratio = upper_median(ratios[flattest])
+    spread = tilt_error(blocks.low_count, blocks.high_count)
+    error = spread * math.sqrt(blocks.overlap / flattest.size)
+
+    def is_tilted(low: float, high: float = 1.0) -> bool:
+        return not is_white(tilt_of(max(low, 0), high), error, limit=_COLOURED, deviations=4)
+
     # The noise's own ratio is no higher than the least that some blocks reach, plus chance.
-    most = middle(ratios[members], 0.023) * math.exp(2 * spread)
+    most = quantile_of(ratios[members], 0.023) * math.exp(2 * spread)
     if most > _CLEARLY_COLOURED:
         return True
-    if ratio < 1 / limit:
+    if is_tilted(1.0, ratio):
         # Sharpened noise, unless there is fine texture whose aliasing it may be.
-        return middle(blocks.fine_texture[flattest]) < _FLAT * middle(blocks.high[flattest])
-    if most < _MAYBE_WHITE and middle(ratios[members]) > _MISMATCHED * ratio:
+        return upper_median(blocks.fine_texture[flattest]) < _FLAT * upper_median(
+            blocks.high[flattest]
+        )
+    if most < _MAYBE_WHITE and upper_median(ratios[members]) > _MISMATCHED * ratio:
         return False
-    allowed = most > limit or ratio > _MAYBE_WHITE
-    return allowed and ratio * (1 - _CAUTION * middle(residue[flattest])) > limit
+    allowed = is_tilted(most) or ratio > _MAYBE_WHITE
+    return allowed and is_tilted(ratio * (1 - _CAUTION * upper_median(residue[flattest])))
 
 
 def _clean_share(blocks: Blocks, threads: int) -> float:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from noisecurve._common.dct import frequency_order
+from noisecurve._common.statistics import MEDIAN_ERROR
 from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
 from noisecurve.model.curve import Curve
 from noisecurve.video.blocks import Blocks
 from noisecurve.video.curves import independent_count
-from noisecurve.video.robust import MEDIAN_ERROR
 
 # Subpixel matching starts from this many times the blocks that it keeps.
 PRESELECTION = 3

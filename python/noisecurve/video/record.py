@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from noisecurve._common.statistics import upper_median
 from noisecurve._common.types import Array
 from noisecurve.model.curve import CLIPPED, OUTLIER, TEXTURE, USABLE, Curve
 from noisecurve.video.pair import PairNoise, Series
-from noisecurve.video.robust import middle
 
 _REASONS = (USABLE, CLIPPED, TEXTURE, OUTLIER)
 _BIN = np.dtype(
@@ -64,7 +64,7 @@ class Record:
             self._bins += rows.tobytes()
         search, end = noise.plans[0].search, len(self._bins) // _BIN.itemsize
         settings = search.size, search.stride, search.reach, search.centre, bool(noise.coloured)
-        level = middle(next(iter(noise.curves.values())).variance)
+        level = upper_median(next(iter(noise.curves.values())).variance)
         header = first, end, frames, *settings, level, "poor-match" not in noise.traits
         self._pairs += np.array(header, _PAIR).tobytes()
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecurve._common.statistics import quantile_of
 from noisecurve._common.types import Array, Floats, Mask
 from noisecurve._native import core
+from noisecurve.measuring.binning import (
+    equal_groups,
+)
 from noisecurve.video.blocks import Blocks
-from noisecurve.video.robust import middle
 
 _MOST_BINS = 16
 _PIXELS_PER_BIN = 12_000
@@ -45,16 +48,16 @@ def partition(blocks: Blocks, bins: int | None) -> Array | None:
     usable = np.flatnonzero(blocks.usable)
     if usable.size < _FEWEST_PER_BIN:
         return None
-    order = usable[np.argsort(blocks.intensity[usable], kind="stable")]
+    intensity = blocks.intensity[usable]
     if bins is None:
-        pixels = order.size * blocks.transform.size**2 / blocks.overlap
+        pixels = usable.size * blocks.transform.size**2 / blocks.overlap
         bins = min(math.ceil(pixels / _PIXELS_PER_BIN), _MOST_BINS)
         # Bins closer together than the noise, as in a flat field, would only repeat each other.
-        span = blocks.intensity[order[-1 - order.size // 50]] - blocks.intensity[order[0]]
-        sigma = math.sqrt(middle(blocks.high[usable], _ROUGH_SHARE) / 2)
+        span = -quantile_of(-intensity, 1 / 50) - intensity.min()
+        sigma = math.sqrt(quantile_of(blocks.high[usable], _ROUGH_SHARE) / 2)
         bins = min(bins, 1 + int(2 * span / sigma)) if sigma else bins
-    bins = min(bins, order.size // _FEWEST_PER_BIN)
-    return order[: order.size // bins * bins].reshape(bins, -1)
+    bins = min(bins, usable.size // _FEWEST_PER_BIN)
+    return usable[np.array(equal_groups(intensity, bins, exact=True))]
 
 
 def quiet_at_low_frequencies(blocks: Blocks, members: Array, threads: int) -> Selection:
@@ -72,7 +75,7 @@ def quiet_around(blocks: Blocks, members: Array, threads: int) -> Selection:
     expected = rough_energy(blocks, members, around + _TEXTURE_WEIGHT * blocks.texture, around)
     own = blocks.low / expected
     score = _surroundings(blocks, own, threads) + _TEXTURE_WEIGHT * blocks.texture / expected
-    limit = _NEAR_THE_QUIETEST * middle(score[members], _LEAST_SHARE)
+    limit = _NEAR_THE_QUIETEST * quantile_of(score[members], _LEAST_SHARE)
     # Compression makes noise patchy, so only a block far above its neighbours is a stray.
     stray = np.maximum(blocks.low / np.maximum(around, expected) * _STRAY / _PATCHY_STRAY, 1)
     return _select(members, score, stray, expected, 2 * _LEAST_SHARE, limit)

@@ -49,16 +49,32 @@ class Pool:
 
 @dataclass
 class ChannelTally:
-    """`plane` is the first one seen, without its pixels. The rest are sums over frames."""
+    """`first` is the first plane seen, without its pixels. The rest are sums over frames.
 
-    plane: ScreenedPlane
+    The quantiles are those of the channel named by `axis`.
+    """
+
+    first: ScreenedPlane
     axis: str
     frames: int = 0
     quantiles: Floats | float = 0.0
     defect_rate: float = 0.0
+    clipped_share: float = 0.0
+    with_noiseless_areas: int = 0
+
+    @property
+    def plane(self) -> ScreenedPlane:
+        """A plane without pixels that describes the average frame."""
+        return replace(
+            self.first,
+            quantiles=np.divide(self.quantiles, self.frames),
+            defect_rate=self.defect_rate / self.frames,
+            clipped_share=self.clipped_share / self.frames,
+            has_noiseless_areas=2 * self.with_noiseless_areas > self.frames,
+        )
 
 
-class Survey:
+class ClipSurvey:
     """
     Attributes
     ----------
@@ -148,6 +164,10 @@ class Survey:
             tally.frames += 1
             tally.quantiles += axis.quantiles
             tally.defect_rate += channel.plane.defect_rate
+            tally.clipped_share += channel.plane.clipped_share
+            tally.with_noiseless_areas += (
+                channel.plane.has_noiseless_areas and not channel.is_smooth
+            )
 
 
 def _is_duplicate(first: PreparedFrame, second: PreparedFrame) -> bool:

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from noisecurve._common import checks
-from noisecurve.estimators.auto import doubts, whiteness
+from noisecurve.estimators.auto import whiteness
 from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
-from noisecurve.estimators.auto.survey import Survey, survey
+from noisecurve.estimators.auto.survey import Survey, survey_plane
+from noisecurve.estimators.auto.warnings import correlated_variation, narrow_range, white_variation
 from noisecurve.estimators.auto.white import measure_white, white_correlation
-from noisecurve.estimators.doubts import texture_everywhere
-from noisecurve.estimators.measurement import Measurement
+from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.warning_codes import channel_warnings
 
 # More bands than this are measured apart: their covariance would need more blocks than there are.
 _MOST_JOINT_CHANNELS = 16
@@ -27,11 +28,11 @@ _FEWEST_PIXELS_FOR_FLOOR = 32 * 32
 def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
     """`noise` is "white" or "correlated" where that is known, and "auto" to find out."""
     checks.choice("noise", noise, ("auto", "white", "correlated"))
-    surveys = [survey(plane, threads) for plane in planes]
-    evidence = [whiteness.evidence(first, threads) for first in surveys]
-    seen = whiteness.typical(evidence)
+    surveys = [survey_plane(plane, threads) for plane in planes]
+    evidence = [whiteness.evidence(survey, threads) for survey in surveys]
+    seen = whiteness.median_evidence(evidence)
     if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen)):
-        groups = [surveys] if _are_joint(surveys) else [[first] for first in surveys]
+        groups = [surveys] if _are_joint(surveys) else [[survey] for survey in surveys]
         measured = [measure_correlated(group, threads) for group in groups]
         has_floor = any(one.plain_share for one in measured) or (
             seen.is_steep and not seen.is_uneven
@@ -46,7 +47,7 @@ def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence) -> bool:
     from_mosaic = surveys[0].plane.from_mosaic
     if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
         return False
-    if all(first.plane.is_count for first in surveys):
+    if all(survey.plane.is_count for survey in surveys):
         return False  # Neighbours differ by the whole of their photon noise.
     if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
         return True
@@ -55,7 +56,7 @@ def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence) -> bool:
 
 
 def _white(surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence]) -> Measurement:
-    measured = [measure_white(first) for first in surveys]
+    measured = [measure_white(survey) for survey in surveys]
     noise = [ChannelNoise(white.curve.axis, white.curve) for white in measured]
     joint = len(surveys) > 1 and _are_joint(surveys)
     correlation = white_correlation(surveys, measured) if joint else None
@@ -67,9 +68,9 @@ def _white(surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence]) ->
     ]
     middle = len(surveys) // 2
     warnings = [
-        *texture_everywhere(textured),
-        *doubts.narrow_range(surveys, noise),
-        *doubts.white_variation(surveys[middle], measured[middle].envelope(surveys[middle].edges)),
+        *channel_warnings("texture-everywhere", textured),
+        *narrow_range(surveys, noise),
+        *white_variation(surveys[middle], measured[middle].envelope(surveys[middle].edges)),
     ]
     return Measurement(
         noise, [] if correlation is None else [correlation], warnings, {"noise": "white"}
@@ -86,14 +87,14 @@ def _correlated(
     middle = len(surveys) // 2
     reference = np.interp(surveys[middle].edges, *low_bands[middle])
     warnings = [
-        *texture_everywhere([n.name for n in noise] if textured else []),
-        *doubts.narrow_range(surveys, noise),
-        *doubts.correlated_variation(surveys[middle], reference, threads),
+        *channel_warnings("texture-everywhere", [n.name for n in noise] if textured else []),
+        *narrow_range(surveys, noise),
+        *correlated_variation(surveys[middle], reference, threads),
     ]
     return Measurement(noise, correlations, warnings, {"noise": "correlated"})
 
 
 def _are_joint(surveys: Sequence[Survey]) -> bool:
     """Whether the channels' blocks lie on one grid, and are few enough to take together."""
-    grids = {(first.score.shape, first.blocks.stride) for first in surveys}
+    grids = {(survey.score.shape, survey.blocks.stride) for survey in surveys}
     return len(grids) == 1 and len(surveys) <= _MOST_JOINT_CHANNELS

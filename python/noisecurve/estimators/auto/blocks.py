@@ -8,9 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisecurve._common.dct import frequency_order
-from noisecurve._common.types import Array, Floats
+from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
+from noisecurve.measuring.binning import (
+    blended_edges,
+    central_range,
+    spaced_edges,
+)
 
 SIZE = 8
 # i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
@@ -24,11 +29,7 @@ _STRIDES = ((300_000, 2), (6_000_000, 4), (math.inf, 8))
 _OVERLAP = {2: 10.04, 4: 2.88, 8: 1.0}
 _SAMPLE_SIZE = 4096
 _MOST_BINS = 48
-# Bins hold similar counts, blended with similar widths so that a histogram's tails get some too.
-_EQUAL_COUNT_SHARE = 0.5
-# Many bins lean towards equal ratios too, down to this fraction of the range: photon noise changes
-# fastest in the shadows.
-_FEW_BINS, _SHADOW_DEPTH = 12, 100
+_FEW_BINS = 12  # too few to spend any on finer shadows
 
 
 class Choice(NamedTuple):
@@ -118,21 +119,9 @@ def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Block
 
 
 def bin_edges(ordered: Array, bins: float, sigma: float) -> list[float]:
-    """Up to `bins` bins over the block means in `ordered`.
-
-    None is narrower than half of `sigma`: such a bin would sort blocks by their noise alone.
-    """
-    means: Floats = ordered.astype(np.float64)
-    lowest, highest = means.item(0), means.item(-1)
-    first, last = means.item(means.size // 500), means.item(-1 - means.size // 500)
+    """Up to `bins` bins over the block means in `ordered`, with the outer edges."""
+    lowest, highest = ordered.item(0) - sigma / 4, ordered.item(-1)
+    first, last = central_range(ordered)
     count = int(min(max(bins, 1), _MOST_BINS, max((last - first) / sigma, 1)))
-    span = (np.minimum(np.maximum(means, first), last) - first) / max(last - first, sigma)
-    if count > _FEW_BINS:
-        span = (span + np.log1p(span * _SHADOW_DEPTH) / math.log1p(_SHADOW_DEPTH)) / 2
-    levels = np.arange(float(means.size)) * (_EQUAL_COUNT_SHARE / max(means.size - 1, 1))
-    levels += (1 - _EQUAL_COUNT_SHARE) * span
-    edges = [lowest - sigma / 4]
-    for edge in np.interp([k / count for k in range(1, count)], levels, means).tolist():
-        if edge - edges[-1] > sigma / 2 and highest - edge > sigma / 2:
-            edges.append(edge)
-    return [*edges, highest + sigma / 4]
+    edges = blended_edges(ordered, count, sigma, finer_shadows=count > _FEW_BINS)
+    return [lowest, *spaced_edges(edges, lowest, highest, sigma / 2), highest + sigma / 4]

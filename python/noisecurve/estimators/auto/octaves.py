@@ -55,13 +55,13 @@ class Shape:
     ----------
     spectra : the relative variances of the DCT coefficients, as (scale, channel, 64).
     correlations : of the channels, at each scale.
-    doubt : the share of the variance that was inferred, not measured.
+    inferred_share : the share of the variance that was inferred, not measured.
     scene_like : whether an even image's spectrum rises as a scene's does, to the coarsest scale.
     """
 
     spectra: Floats
     correlations: Floats
-    doubt: float
+    inferred_share: float
     scene_like: bool
 
 
@@ -82,7 +82,7 @@ def measure_shape(blocks: Sequence[Blocks], low_bands: Sequence[LowBand], thread
     if not scales:
         raise InsufficientDataError("no 8 x 8 block is usable in all channels at once")
 
-    octaves, doubts = _octaves(scales)
+    octaves, inferred = _octaves(scales)
     # The variance at scale s is that of all octaves from s on; beyond the last the density is flat.
     shares = 0.75 * 4.0 ** -np.arange(_OCTAVES)
     shares[-1] /= 0.75
@@ -105,7 +105,7 @@ def measure_shape(blocks: Sequence[Blocks], low_bands: Sequence[LowBand], thread
     return Shape(
         np.array(spectra),
         covariance[:_SCALES] / (deviation[:, :, None] * deviation[:, None, :]),
-        float(np.einsum("o,occ->", doubts, parts) / variance[0].sum()),
+        float(np.einsum("o,occ->", inferred, parts) / variance[0].sum()),
         len(scales) > 2
         and scales[-1].even
         and bool((np.diff(np.log(middles)) > np.log(_SCENE_RISE)).all()),
@@ -134,8 +134,8 @@ def _measure_scale(
 
 
 def _octaves(scales: Sequence[_Scale]) -> tuple[Floats, Floats]:
-    """The channels' covariance density in each octave, and the share by which each is in doubt."""
-    octaves, doubts = [scales[0].rings[0], scales[0].rings[1]], [0.0, 0.0]
+    """The channels' covariance density in each octave, and the share by which each was inferred."""
+    octaves, inferred = [scales[0].rings[0], scales[0].rings[1]], [0.0, 0.0]
     for octave in range(2, _OCTAVES):
         seen = octave <= len(scales)
         even = seen and scales[octave - 1].even
@@ -151,8 +151,8 @@ def _octaves(scales: Sequence[_Scale]) -> tuple[Floats, Floats]:
             middle = scales[octave - 1].rings[1]
             measured = middle if even else _lesser(middle, measured)
         octaves.append(measured if even and octave == 2 else _lesser(measured, limit))
-        doubts.append(min(np.trace(measured) / np.trace(octaves[-1]) - 1, 1) if seen else 1.0)
-    return np.array(octaves), np.array(doubts)
+        inferred.append(min(np.trace(measured) / np.trace(octaves[-1]) - 1, 1) if seen else 1.0)
+    return np.array(octaves), np.array(inferred)
 
 
 def _rises(after: Floats, before: Floats) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ class Survey:
     readings: list[Reading]
 
 
-def survey(plane: ScreenedPlane, threads: int) -> Survey:
+def survey_plane(plane: ScreenedPlane, threads: int) -> Survey:
     blocks = measure_blocks(plane, threads)
     means, highs = blocks.sample(MEAN), blocks.sample(HIGH)
     if not means.size:

@@ -11,7 +11,7 @@ from noisecurve.estimators.auto.blocks import ORDER
 LEVEL_BAND = (ORDER >= 3) & (ORDER <= 6)
 _HIGH_BAND = ORDER >= 8
 # Logarithms of the high band over the level, against its usual value: a bin is corrected beyond the
-# first, and is texture outside the others. Very smooth noise lies under texture's high band.
+# survey, and is texture outside the others. Very smooth noise lies under texture's high band.
 _TILT_SLACK, _TILT_BELOW, _TILT_ABOVE = 0.1, -1.0, 0.35
 # Blocks of noise scatter at most this many times as much as normal noise would.
 _NOISE_SCATTER = 1.5

@@ -12,8 +12,12 @@ from noisecurve.errors import no_noise
 from noisecurve.estimators.auto.blocks import MEAN, ORDER, Choice, QuietMeans
 from noisecurve.estimators.auto.reading import BUSIER, QUIET, Leak, Reading, leak_of, read
 from noisecurve.estimators.auto.survey import Survey
-from noisecurve.measuring.envelope import CONSTANT, Envelope, Readings, lower_envelope
-from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane
+from noisecurve.measuring.clipping import (
+    CLIP_MARGIN,
+)
+from noisecurve.measuring.envelope import CONSTANT, Envelope
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.texture import Bins
 from noisecurve.model.curve import TEXTURE, USABLE, Curve
 
 # Relative errors that no amount of data removes: real curves are not exactly lines.
@@ -35,14 +39,14 @@ class WhiteNoise:
     quiet_share: float  # of all blocks
 
 
-def measure_white(first: Survey) -> WhiteNoise:
-    envelope = _envelope(first)
-    edges = _split_at_clipping(first.edges, first.plane, envelope)
+def measure_white(survey: Survey) -> WhiteNoise:
+    envelope = _envelope(survey)
+    edges = _split_at_clipping(survey.edges, survey.plane, envelope)
     reference = envelope(edges).tolist()
-    groups, leak = _quiet_against(first, edges, reference)
-    readings = read(groups, first.blocks.overlap, leak)
+    groups, leak = _quiet_against(survey, edges, reference)
+    readings = read(groups, survey.blocks.overlap, leak)
     if not readings:
-        raise no_noise(first.plane.name, "is free of it where it is flat")
+        raise no_noise(survey.plane.name, "is free of it where it is flat")
     texture = _texture(readings, envelope)
     usable = [one for one, raised in zip(readings, texture, strict=True) if not raised]
 
@@ -57,7 +61,7 @@ def measure_white(first: Survey) -> WhiteNoise:
         variance * [math.hypot(_error(one), ripple) for one in readings],
         np.array([round(one.means.taken) for one in readings]),
         np.array([TEXTURE if raised else USABLE for raised in texture], object),
-        axis=first.plane.name,
+        axis=survey.plane.name,
         shared_error=math.hypot(_LEAST_SHARED_ERROR, max(correction, 0) / 2),
     )
     quiet_share = sum(one.means.passed for one in usable) / sum(group.total for group in groups)
@@ -82,34 +86,34 @@ def white_correlation(surveys: Sequence[Survey], noise: Sequence[WhiteNoise]) ->
     return products / np.outer(deviation, deviation) if (deviation > 0).all() else None
 
 
-def _envelope(first: Survey) -> Envelope:
+def _envelope(survey: Survey) -> Envelope:
     rows = [
         (
             one.means.intensity,
-            one.variance * first.unit,
-            math.hypot(one.error, _ERROR_ABOVE + one.excess),
-            math.hypot(one.error, _ERROR_BELOW + abs(one.correction) / 2),
+            one.variance * survey.unit,
+            one.means.taken,
+            one.error,
+            _ERROR_ABOVE + one.excess,
+            _ERROR_BELOW + abs(one.correction) / 2,
         )
-        for one in first.readings
+        for one in survey.readings
     ]
-    unclipped = [row for row in rows if not first.plane.near_clipping(row[0], row[1])]
-    readings = Readings(*np.array(unclipped or rows).T)
-    return lower_envelope(readings, expect_slope=first.plane.from_mosaic)
+    return Bins(*np.array(rows).T).envelope(survey.plane, curve_error=0)
 
 
 def _quiet_against(
-    first: Survey, edges: list[float], reference: list[float]
+    survey: Survey, edges: list[float], reference: list[float]
 ) -> tuple[list[QuietMeans], Leak]:
-    quiet, loose, busier = first.blocks.quiet_means(
-        first.score, edges, reference, *_CHOICES, least_count=_LEAST_COUNT
+    quiet, loose, busier = survey.blocks.quiet_means(
+        survey.score, edges, reference, *_CHOICES, least_count=_LEAST_COUNT
     )
     scarce = [few.passed if 3 * few.passed < few.total else 0 for few in quiet]
-    if (independent := sum(scarce) / first.blocks.overlap) > _ENOUGH_TO_COMPARE:
+    if (independent := sum(scarce) / survey.blocks.overlap) > _ENOUGH_TO_COMPARE:
         # Where a lens blurs the scene, busier blocks hold no more in their high band.
         rises = [many.high - few.high for few, many in zip(quiet, loose, strict=True)]
         if weighted_mean(rises, scarce) < 0.005 + math.sqrt(2 / 15 / independent):
             return loose, Leak(0, 0)
-    return quiet, leak_of(quiet, busier, from_mosaic=first.plane.from_mosaic)
+    return quiet, leak_of(quiet, busier, from_mosaic=survey.plane.from_mosaic)
 
 
 def _texture(readings: Sequence[Reading], envelope: Envelope) -> list[bool]:
@@ -134,7 +138,8 @@ def _texture(readings: Sequence[Reading], envelope: Envelope) -> list[bool]:
 def _envelope_slack(
     readings: Sequence[Reading], texture: Sequence[bool], envelope: Envelope
 ) -> list[float]:
-    """Its relative error at each bin: far from those that hold it up, it cannot condemn others."""
+    """Relative standard error of the envelope at each bin. It grows with distance from the
+    supporting bins, so distant bins are not flagged as texture."""
     at = np.array([one.means.intensity for one in readings])
     level = envelope(at)
     weight = (np.hypot([one.error for one in readings], _ERROR_ABOVE) * level) ** -2

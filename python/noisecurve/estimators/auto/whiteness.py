@@ -13,6 +13,9 @@ import numpy as np
 from noisecurve._common.statistics import median
 from noisecurve.estimators.auto.blocks import LOW, ORDER, Choice, QuietMeans
 from noisecurve.estimators.auto.survey import Survey
+from noisecurve.measuring.clipping import (
+    near_clipping,
+)
 
 # Rounding adds a white twelfth of a squared step to any noise, so a bin that holds little more
 # says nothing of the rest.
@@ -64,18 +67,20 @@ class _Bin(NamedTuple):
     unevenness: float
 
 
-def evidence(first: Survey, threads: int) -> Evidence:
-    rounding = _ROUNDING * first.plane.step**2 / first.unit
-    for reading in first.readings:
+def evidence(survey: Survey, threads: int) -> Evidence:
+    rounding = _ROUNDING * survey.plane.step**2 / survey.unit
+    for reading in survey.readings:
         low, high = reading.means.low, reading.means.high
         is_flat = high > rounding and abs(low - high) < 0.12 * high
         if is_flat and reading.is_clean and reading.error < 0.08:
             return Evidence()
-    if not (bins := _floors(first, threads)):
+    if not (bins := _floors(survey, threads)):
         return Evidence()
 
-    near_clipping, unit = first.plane.near_clipping, first.unit
-    unclipped = [one for one in bins if not near_clipping(one.few.intensity, one.few.high * unit)]
+    plane, unit = survey.plane, survey.unit
+    unclipped = [
+        one for one in bins if not near_clipping(plane, one.few.intensity, one.few.high * unit)
+    ]
     compressed = [
         b for b in unclipped if b.many.high < rounding and b.tilt > 4 and b.unevenness < 1.4
     ]
@@ -94,11 +99,13 @@ def evidence(first: Survey, threads: int) -> Evidence:
     return Evidence(low, mid, min(one.unevenness for one in pooled), extent)
 
 
-def _floors(first: Survey, threads: int) -> list[_Bin]:
-    score = first.blocks.low_around(threads)
-    np.copyto(score, first.blocks.bands[LOW], where=np.isnan(score))
-    reference = [first.unit] * len(first.edges)
-    groups = zip(*first.blocks.quiet_means(score, first.edges, reference, _FEW, _MANY), strict=True)
+def _floors(survey: Survey, threads: int) -> list[_Bin]:
+    score = survey.blocks.low_around(threads)
+    np.copyto(score, survey.blocks.bands[LOW], where=np.isnan(score))
+    reference = [survey.unit] * len(survey.edges)
+    groups = zip(
+        *survey.blocks.quiet_means(score, survey.edges, reference, _FEW, _MANY), strict=True
+    )
     pairs = [(few, many) for few, many in groups if few.high > 0 and few.score > 0]
     # In a small bin both choices take nearly the same blocks, so it would look even.
     spans = [math.log(many.taken / few.taken) for few, many in pairs]
@@ -112,7 +119,7 @@ def _floors(first: Survey, threads: int) -> list[_Bin]:
     return bins
 
 
-def typical(channels: Sequence[Evidence]) -> Evidence:
+def median_evidence(channels: Sequence[Evidence]) -> Evidence:
     return Evidence(*map(median, zip(*channels, strict=True)))
 
 
@@ -134,7 +141,7 @@ def has_correlated_colour(surveys: Sequence[Survey]) -> bool:
     Demosaicing and compression leave them so.
     """
     step = surveys[0].score.size // _COLOUR_CANDIDATES | 1
-    score = np.sum([first.score.ravel()[::step] / first.unit for first in surveys], axis=0)
+    score = np.sum([survey.score.ravel()[::step] / survey.unit for survey in surveys], axis=0)
     known = np.count_nonzero(score > 0)
     quiet = np.argsort(np.where(score > 0, score, np.inf))[: int(_COLOUR_SHARE * known)]
     if quiet.size < 16:

@@ -13,7 +13,14 @@ from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
 from noisecurve.errors import InsufficientDataError
-from noisecurve.measuring.screening import CLIP_MARGIN, ScreenedPlane
+from noisecurve.measuring.binning import (
+    rank_edges,
+    spaced_edges,
+)
+from noisecurve.measuring.clipping import (
+    unclipped_range,
+)
+from noisecurve.measuring.screening import ScreenedPlane
 
 # A bin keeps at least this many blocks, and is dropped if they are over a tenth of all it has.
 FEWEST_KEPT = 32
@@ -91,7 +98,7 @@ def keep_blocks(
             f"blocks of {size} x {size} pixels, or they are masked, constant or too far apart"
         )
     for _ in range(_CLIPPING_ROUNDS if kept.count.size < _FEW_BINS else 0):
-        low, high = _unclipped_range(plane, kept.intensity, np.sqrt(variance(kept)))
+        low, high = unclipped_range(plane, kept.intensity, np.sqrt(variance(kept)))
         inside = means[(means > low) & (means < high)]
         if inside.size == means.size or inside.size * blocks_per_mean < 2 * SMALLEST_BIN:
             break
@@ -144,22 +151,6 @@ def _sampled_means(
 
 
 def _edges(means: Array, means_per_bin: float, step: float) -> list[float]:
-    """Between bins of about equal size, none narrower than a quantisation step: within one, a
-    block's mean tells only how its pixels happened to round."""
+    """Between bins of about equal size, none narrower than a quantisation step."""
     bins = min(round(means.size / means_per_bin), _MOST_BINS)
-    edges = means[:1].tolist()
-    for edge in means[np.arange(1, bins) * means.size // max(bins, 1)].tolist():
-        if edge > edges[-1] + step:
-            edges.append(edge)
-    return edges[1:]
-
-
-def _unclipped_range(plane: ScreenedPlane, intensity: Floats, sigma: Floats) -> tuple[float, float]:
-    """Unbounded at an end where no bin was caught by clipping."""
-    limits = []
-    for level, inward in (plane.clip_low, 1), (plane.clip_high, -1):
-        caught = inward * (intensity - level) <= CLIP_MARGIN * sigma
-        nearest = sigma.max() if caught.all() else sigma[~caught][::inward][0]
-        reach = (CLIP_MARGIN + 0.5) * max(nearest, sigma[::inward][0])
-        limits.append(float(level + inward * reach) if caught.any() else -inward * math.inf)
-    return limits[0], limits[1]
+    return spaced_edges(rank_edges(means, bins), means.item(0), math.inf, step) if bins else []

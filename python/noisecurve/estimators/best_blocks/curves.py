@@ -3,7 +3,6 @@ texture, and whether the noise in the others is white."""
 
 import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +10,22 @@ import numpy as np
 from noisecurve._common.types import Floats, Mask
 from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.best_blocks.bins import KeptBlocks
-from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
-from noisecurve.estimators.measurement import Measurement, flag_clipped
-from noisecurve.measuring.envelope import Readings, lower_envelope
+from noisecurve.measuring.clipping import (
+    flag_clipped,
+)
+from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.texture import Bins
+from noisecurve.measuring.whiteness import is_white
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.model.fitting import fit_curve
+from noisecurve.warning_codes import channel_warnings
 
 # The relative error of a variance when the noise is correlated, as benchmarks/pmse.py finds it.
 _CORRELATED_ERROR = 0.4
 # How far a bin may lie above the envelope, beyond its sampling error.
-_MARGIN, _DEVIATIONS = 0.1, 2.5
+_MARGIN = 0.1
 _MOST_TEXTURE = 2  # textured bins for each usable one
 # Relative errors that no amount of data removes: real curves are not exactly smooth.
 _ERROR_ABOVE, _ERROR_BELOW = 0.04, 0.03
@@ -73,71 +76,66 @@ def channel_noise(
     curve, _ = flag_clipped(curve, plane)
     # Compression can leave nothing at all at high frequencies.
     tilt = np.clip(np.nan_to_num(readings.tilt), -10, 10)
-    is_white = _least_tilt(tilt, readings.tilt_error, curve.usable) < response.correlated
+    white = is_white(
+        tilt[curve.usable],
+        np.median(readings.tilt_error[curve.usable]),
+        limit=response.correlated,
+        whitest=max(int(curve.usable.sum()) // 8, 2),
+        deviations=2,
+        undo_selection=True,
+    )
     # Correlated noise, having few degrees of freedom, is regular too.
-    curve = flagged(curve, (is_white | (tilt < response.correlated)) & readings.repeating, TEXTURE)
+    curve = flagged(curve, (white | (tilt < response.correlated)) & readings.repeating, TEXTURE)
     if not curve.usable.any():
         raise InsufficientDataError(
             f"no noise could be measured in channel {plane.name}: a repeating pattern covers it. "
             'If it is a colour mosaic pass cfa=, or else try method="auto"'
         )
-    tilt -= 0.0 if is_white or plane.from_mosaic else np.median(tilt[curve.usable])
+    tilt -= 0.0 if white or plane.from_mosaic else np.median(tilt[curve.usable])
     excess = response.leak * np.maximum(tilt - readings.tilt_error, 0)
-    textured = _textured(curve, readings.error, excess, is_white, plane.from_mosaic)
+    textured = _textured(curve, readings.error, excess, white, plane)
     curve = flagged(curve, textured, TEXTURE)
 
     usable, error = curve.usable, np.hypot(readings.error, excess)
     weight = error[usable] ** -2 / (error[usable] ** -2).sum()
     common_tilt = weight @ tilt[usable] - np.linalg.norm(weight * readings.tilt_error[usable])
-    shared = max(response.leak * float(common_tilt), 0.0 if is_white else _CORRELATED_ERROR)
+    shared = max(response.leak * float(common_tilt), 0.0 if white else _CORRELATED_ERROR)
     curve = replace(
         curve, stderr=error * variance, shared_error=math.hypot(calibration_error, shared)
     )
     relative = readings.spectrum[usable] / variance[usable, None, None]
     spectrum = Spectrum(curve.intensity[usable], relative)
-    return ChannelNoise(plane.name, curve, (spectrum,)), is_white
+    return ChannelNoise(plane.name, curve, (spectrum,)), white
 
 
 def measurement(channels: list[tuple[ChannelNoise, bool]], if_correlated: str) -> Measurement:
     """Gathers the results of `channel_noise`. `if_correlated` says what that does to the method."""
-    correlated = [noise.name for noise, is_white in channels if not is_white]
+    correlated = [noise.name for noise, white in channels if not white]
     textured = [
         noise.name
         for noise, _ in channels
         if np.count_nonzero(noise.curve.reason == TEXTURE)
         > _MOST_TEXTURE * noise.curve.usable.sum()
     ]
-    doubts = [*correlated_noise(correlated, if_correlated), *texture_everywhere(textured)]
-    return Measurement([noise for noise, _ in channels], warnings=doubts)
-
-
-def _least_tilt(tilt: Floats, error: Floats, usable: Mask) -> float:
-    """A lower limit for the true tilt of the cleanest eighth of the bins."""
-    count = np.count_nonzero(usable)
-    cleanest = np.argsort(tilt[usable])[: max(count // 8, 2)]
-    # Being picked as the lowest lowers them by chance, by about this many errors (Blom's formula).
-    luck = -NormalDist().inv_cdf((cleanest.size / 2 + 0.125) / (count + 0.25))
-    allowance = (luck - 2 / math.sqrt(cleanest.size)) * np.median(error[usable])
-    return float(tilt[usable][cleanest].mean() + allowance)
+    finding = f"the noise is correlated, or texture covers the image. This method {if_correlated}"
+    warnings = [
+        *channel_warnings("correlated-noise", correlated, finding),
+        *channel_warnings("texture-everywhere", textured),
+    ]
+    return Measurement([noise for noise, _ in channels], warnings=warnings)
 
 
 def _textured(
-    curve: Curve, error: Floats, excess: Floats, is_white: bool, from_mosaic: bool
+    curve: Curve, error: Floats, excess: Floats, white: bool, plane: ScreenedPlane
 ) -> Mask:
     """The bins that lie above the others' lower envelope. Some usable bin is always left."""
-    usable = curve.usable
-    envelope = lower_envelope(
-        Readings(
-            curve.intensity[usable],
-            curve.variance[usable],
-            np.hypot(error, _ERROR_ABOVE + 2 * excess)[usable],
-            np.hypot(error, _ERROR_BELOW)[usable],
-        ),
-        expect_slope=from_mosaic,
-    )
+    usable, from_mosaic = curve.usable, plane.from_mosaic
+    biases = _ERROR_ABOVE + 2 * excess, np.full(len(curve), _ERROR_BELOW)
+    bins = Bins(curve.intensity, curve.variance, curve.count, error, *biases)
+    envelope = bins.envelope(plane, usable, curve_error=0)
     over = curve.variance / envelope(curve.intensity) - 1
-    textured = over > (_MARGIN if is_white else 2 * _MARGIN) + _DEVIATIONS * error
-    if is_white or from_mosaic:
+    textured = bins.above(envelope, _MARGIN if white else 2 * _MARGIN)
+    if white or from_mosaic:
         textured |= (excess > 2 * _MARGIN) & (over > error)
     if not (usable & ~textured).any():
         return over > over[usable].min()

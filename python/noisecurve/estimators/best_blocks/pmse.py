@@ -11,7 +11,7 @@ import numpy as np
 from noisecurve._common import checks
 from noisecurve._common.dct import frequency_order
 from noisecurve._common.types import Floats
-from noisecurve.errors import InputError, NoiseWarning, about_channels
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.estimators.best_blocks.bins import KeptBlocks, checked_binning, keep_blocks
 from noisecurve.estimators.best_blocks.curves import (
     BinReadings,
@@ -20,10 +20,12 @@ from noisecurve.estimators.best_blocks.curves import (
     measurement,
 )
 from noisecurve.estimators.best_blocks.pmse_bias import Search, bias_of
-from noisecurve.estimators.measurement import FAINTEST_IN_STEPS, Measurement
 from noisecurve.kernels._pmse import checked_radii
+from noisecurve.measuring.measurement import FAINTEST_IN_STEPS, Measurement
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.whiteness import tilt_of
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.warning_codes import channel_warnings
 
 _LARGEST_BLOCK = 16
 # Texture with three times the power at low frequencies as at high ones leaks by about this much.
@@ -78,11 +80,8 @@ def _faint_noise(
         sigma = math.sqrt(np.median(channel.curve.variance[channel.curve.usable]))
         if _FAINT_STEPS[0] * plane.step <= sigma < _FAINT_STEPS[1] * plane.step:
             names.append(plane.name)
-    message = (
-        "the noise is below one quantisation step, where blocks match exactly and this method is "
-        'unreliable: use method="auto"'
-    )
-    return about_channels(names, "below-quantisation", message)
+    finding = "the noise is below one quantisation step, where blocks match exactly"
+    return channel_warnings("below-quantisation", names, finding, remedy='Use method="auto"')
 
 
 def _measure_plane(
@@ -117,7 +116,7 @@ def _measure_plane(
     with np.errstate(divide="ignore", invalid="ignore"):
         # Noise that lies in few frequencies has few independent readings.
         concentration = np.sqrt(np.square(measured / variance[:, None]).mean(axis=1))
-        tilt = np.log(measured[:, low].mean(axis=1) / measured[:, ~low].mean(axis=1))
+    tilt = tilt_of(measured[:, low].mean(axis=1), measured[:, ~low].mean(axis=1))
     readings = BinReadings(
         kept,
         variance,

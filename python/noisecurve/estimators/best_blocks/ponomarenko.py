@@ -23,8 +23,9 @@ from noisecurve.estimators.best_blocks.curves import (
     channel_noise,
     measurement,
 )
-from noisecurve.estimators.measurement import Measurement
+from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.whiteness import tilt_of
 from noisecurve.model.channel import ChannelNoise
 
 _LARGEST_BLOCK = 16
@@ -75,8 +76,7 @@ def _measure_plane(
     squares, variance = kept.mean_square, variances(kept)
     error = np.sqrt(2 * _MEDIAN_COST / (high.sum() * kept.places))
     shrunk = np.array([_lowest_mean(int(low.sum()), share) for share in kept.count / kept.total])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        tilt = np.log(squares[:, low].mean(axis=1) / (shrunk * variance))
+    tilt = tilt_of(squares[:, low].mean(axis=1), shrunk * variance)
     readings = BinReadings(kept, variance, error, np.where(high, squares, np.nan), tilt, error)
     return channel_noise(plane, readings, _RESPONSE)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from noisecurve._common.types import Array, Floats
 from noisecurve.estimators.informative.windows import HIGHEST, Windows
-from noisecurve.measuring.textured_bins import Bins
+from noisecurve.measuring.texture import Bins
 
 # The relative variance of a window's mean square over its highest coefficients, for normal noise.
 HIGH_BAND_VARIANCE = 2 / HIGHEST.sum()

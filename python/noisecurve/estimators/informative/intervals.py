@@ -3,6 +3,7 @@
 import numpy as np
 
 from noisecurve._common.types import Array, Floats
+from noisecurve.measuring.binning import blended_edges, central_range, spaced_edges
 
 _MOST_CELLS = 48
 _SAMPLE_SIZE = 4096
@@ -11,20 +12,11 @@ _WIDEST = 12
 
 
 def cell_edges(intensity: Floats, sigma: float) -> Floats:
-    """The steps in which intervals grow: between equal counts and equal widths.
-
-    None is narrower than half of the noise's `sigma`, where it would sort windows by their noise.
-    """
+    """The steps in which intervals grow, none narrower than half of the noise's `sigma`."""
     some = np.sort(intensity[:: intensity.size // _SAMPLE_SIZE + 1])
-    first, last = some[some.size // 500], some[-1 - some.size // 500]
-    level = np.linspace(0, 1, some.size) + (some.clip(first, last) - first) / max(
-        last - first, sigma
-    )
-    edges = [intensity.min() - sigma / 4]
-    for edge in np.interp(np.linspace(0, level[-1], _MOST_CELLS + 1)[1:-1], level, some).tolist():
-        if edge - edges[-1] > sigma / 2 and last - edge > sigma / 2:
-            edges.append(edge)
-    return np.array([*edges, intensity.max() + sigma / 4])
+    lowest, candidates = intensity.min() - sigma / 4, blended_edges(some, _MOST_CELLS, sigma)
+    edges = spaced_edges(candidates, lowest, central_range(some)[1], sigma / 2)
+    return np.array([lowest, *edges, intensity.max() + sigma / 4])
 
 
 def choose_intervals(information: Floats, edges: Floats, bound: float) -> Array:

@@ -24,8 +24,11 @@ from noisecurve.estimators.informative.windows import (
     classify,
     cut_windows,
 )
+from noisecurve.measuring.clipping import (
+    near_clipping,
+)
 from noisecurve.measuring.screening import ScreenedPlane
-from noisecurve.measuring.textured_bins import Bins, covers_little
+from noisecurve.measuring.texture import Bins, covers_little
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
 # The bound on sigma from a window that is known to hold pure noise.
@@ -48,8 +51,8 @@ class Solution:
     ----------
     edges, information : cells of intensity, and what their noise-informative windows hold.
     used : the windows that the usable bins were measured on.
-    in_doubt : the intervals leave out most of the image, or there are none and the quietest windows
-        were used, texture and all.
+    is_textured : the intervals leave out most of the image, or there are none and the quietest
+        windows were used, texture and all.
     """
 
     plane: ScreenedPlane
@@ -60,7 +63,7 @@ class Solution:
     information: Floats
     used: Mask
     rounds: int
-    in_doubt: bool
+    is_textured: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +88,8 @@ class _Problem:
         self.plane, self.estimator, self.limits, self.threads = plane, estimator, limits, threads
         self.windows = windows = cut_windows(plane, threads)
         noisy, count = windows.high[windows.high > 0], windows.place.size
-        self.typical = float(np.quantile(noisy, 0.25)) if noisy.size else 1.0
-        self.edges = cell_edges(windows.intensity, math.sqrt(self.typical))
+        self.rough_variance = float(np.quantile(noisy, 0.25)) if noisy.size else 1.0
+        self.edges = cell_edges(windows.intensity, math.sqrt(self.rough_variance))
         self.cell = np.searchsorted(self.edges[1:-1], windows.intensity)
         # A small image has fewer groups, and does with the intervals that it can fill.
         self.group_cells = max(_CELLS_PER_GROUP, (self.edges.size - 1) * 3 * QUIET_COUNT // count)
@@ -94,7 +97,7 @@ class _Problem:
 
     def solve(self) -> Solution:
         windows, cell = self.windows, self.cell
-        first = quietest(windows, cell // self.group_cells, np.full(cell.size, self.typical))
+        first = quietest(windows, cell // self.group_cells, np.full(cell.size, self.rough_variance))
         envelope = first.bins.envelope(self.plane)
         last = self._round(envelope(windows.intensity), None)
         for rounds in itertools.count(1):
@@ -113,7 +116,7 @@ class _Problem:
         curve = _curve(parts, _shared_error(bins, highest, ~textured))
         used = (member_of >= 0) & ~textured[member_of]
         reached = np.isin(last.interval, last.interval[cell[used]])
-        in_doubt = starved or covers_little(self._per_cell(~last.clipped), reached)
+        is_textured = starved or covers_little(self._per_cell(~last.clipped), reached)
         return Solution(
             self.plane,
             windows,
@@ -123,12 +126,12 @@ class _Problem:
             last.information,
             used,
             rounds,
-            in_doubt,
+            is_textured,
         )
 
     def _round(self, noise: Floats, before: Classes | None) -> _Round:
         windows = self.windows
-        clipped = self.plane.near_clipping(windows.intensity, noise)
+        clipped = near_clipping(self.plane, windows.intensity, noise)
         if np.count_nonzero(~clipped) < max(QUIET_COUNT, _LEAST_SHARE * clipped.size):
             clipped[:] = False  # Nothing is left but to measure them, and warn.
         classes = classify(windows, noise, self.limits, before, self.threads)

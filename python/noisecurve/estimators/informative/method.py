@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
-from noisecurve.estimators.informative import fbm, whiteness
+from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.iteration import Estimator, Solution, solve
+from noisecurve.estimators.informative.whiteness import has_white_noise
 from noisecurve.estimators.informative.windows import HIGHEST, Thresholds
-from noisecurve.estimators.measurement import Measurement
+from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
+from noisecurve.warning_codes import channel_warnings
 
 _MOST_SPECTRUM_WINDOWS = 4096
 
@@ -36,11 +37,14 @@ def measuring_by(estimator: Estimator) -> Callable[..., Measurement]:
     ) -> Measurement:
         limits = Thresholds(noise_bound, hurst_bound, interval_bound)
         solved = [solve(plane, estimator, limits, threads) for plane in planes]
-        correlated = [s.plane.name for s in solved if not whiteness.is_white(s.windows, threads)]
-        textured = [s.plane.name for s in solved if s.in_doubt]
+        correlated = [s.plane.name for s in solved if not has_white_noise(s.windows, threads)]
+        textured = [s.plane.name for s in solved if s.is_textured]
         return SolvedMeasurement(
             [ChannelNoise(s.plane.name, s.curve, (_spectrum(s),)) for s in solved],
-            warnings=[*correlated_noise(correlated), *texture_everywhere(textured)],
+            warnings=[
+                *channel_warnings("correlated-noise", correlated),
+                *channel_warnings("texture-everywhere", textured),
+            ],
             details={s.plane.name: _details(s) for s in solved},
             solutions=solved,
         )

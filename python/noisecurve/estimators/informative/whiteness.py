@@ -1,4 +1,4 @@
-"""Whether the noise is white, judged on the windows whose neighbours are quietest."""
+"""The tilt of the noise's spectrum, in the windows whose neighbours are quietest."""
 
 import math
 
@@ -7,6 +7,10 @@ import numpy as np
 from noisecurve._native import core
 from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.windows import GRADIENTS, HIGHEST, Windows
+from noisecurve.measuring.binning import (
+    equal_groups,
+)
+from noisecurve.measuring.whiteness import is_white, tilt_error
 
 _DOWN, _ACROSS = fbm.FREQUENCIES.T
 # Each is compared with the highest frequencies: the middle ones, and stripes along rows or columns.
@@ -15,7 +19,7 @@ _BANDS = np.array([_MIDDLE, _MIDDLE & (_ACROSS == 0), _MIDDLE & (_DOWN == 0)])
 _SIZES = _BANDS.sum(axis=1)
 # The log of a mean of n squares falls short by about 1 / n, and has a variance of about 2 / n.
 _CENTRE = 1 / HIGHEST.sum() - 1 / _SIZES
-_SPREAD = np.sqrt(2 / HIGHEST.sum() + 2 / _SIZES)
+_SPREAD = tilt_error(_SIZES, HIGHEST.sum())
 # The most that a band of white noise may have over the highest: in an even scene, and in a busy one
 # whose quietest places may still hold texture.
 _EVEN_LIMITS, _BUSY_LIMITS = np.log([[1.12, 1.4, 1.4], [1.6, 2.0, 2.0]])
@@ -26,7 +30,7 @@ _QUIET_SHARE, _FEWEST, _MOST = 0.05, 24, 256
 _ALIKE = 1.3
 
 
-def is_white(windows: Windows, threads: int) -> bool:
+def has_white_noise(windows: Windows, threads: int) -> bool:
     """Texture colours the spectrum too, but seldom at all intensities: the whiter half decide."""
     energy = windows.low.astype(np.float32)
     around = core.surround_mean(windows.on_grid(energy, np.nan), 1, threads).ravel()[windows.place]
@@ -34,7 +38,8 @@ def is_white(windows: Windows, threads: int) -> bool:
     noisy = np.flatnonzero(windows.high > 0)
     groups = min(max(noisy.size // _GROUP_SIZE, 1), _MOST_GROUPS)
     excesses, counts = [], []
-    for members in np.array_split(noisy[np.argsort(windows.intensity[noisy])], groups):
+    for group in equal_groups(windows.intensity[noisy], groups):
+        members = noisy[group]
         ranked = members[np.argsort(score[members])]
         quiet = ranked[: max(int(_QUIET_SHARE * ranked.size), _FEWEST)]
         even = score[ranked[ranked.size // 2]] < _ALIKE * score[quiet].mean()
@@ -44,6 +49,8 @@ def is_white(windows: Windows, threads: int) -> bool:
         tilt = np.median(np.log(np.maximum(ratio, 1e-9)), axis=0) - _CENTRE
         excesses.append(np.abs(tilt) - (_EVEN_LIMITS if even else _BUSY_LIMITS))
         counts.append(chosen.size)
-    whiter = np.sort(excesses, axis=0)[: (groups + 1) // 2]
-    error = _SPREAD / math.sqrt(np.mean(counts) * len(whiter))
-    return bool((whiter.mean(axis=0) < _DEVIATIONS * error).all())
+    errors = _SPREAD / math.sqrt(np.mean(counts))
+    return all(
+        is_white(band, error, whitest=(groups + 1) // 2, deviations=_DEVIATIONS)
+        for band, error in zip(np.transpose(excesses), errors, strict=True)
+    )

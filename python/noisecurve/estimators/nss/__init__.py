@@ -13,16 +13,18 @@ import numpy as np
 from noisecurve._common import checks
 from noisecurve._common.types import Floats
 from noisecurve._native import core
-from noisecurve.errors import InputError, InsufficientDataError, about_channels
-from noisecurve.estimators.doubts import correlated_noise, texture_everywhere
-from noisecurve.estimators.informative import whiteness
+from noisecurve.errors import InputError, InsufficientDataError
+from noisecurve.estimators.informative.whiteness import has_white_noise
 from noisecurve.estimators.informative.windows import cut_windows
-from noisecurve.estimators.measurement import Measurement
 from noisecurve.estimators.nss import fits
+from noisecurve.measuring.binning import blended_edges
+from noisecurve.measuring.clipping import near_clipping
+from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
-from noisecurve.measuring.textured_bins import Bins, covers_little
+from noisecurve.measuring.texture import Bins, covers_little
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
+from noisecurve.warning_codes import channel_warnings
 
 _MOST_BINS = 32
 _PIXELS_PER_ROOT_BIN, _FEW_BINS, _PIXELS_PER_BIN = 64, 4, 4096
@@ -32,8 +34,8 @@ _LEAST_SITES = 64
 _SAMPLING_ERROR = 1.6
 # The share of the scene's energy in those bands by which the fit may miss the noise.
 _SCENE_ERROR = 0.4
-# That energy, over the noise's: past the first the result is in doubt, past the second it is lost.
-_DOUBTFUL, _SWAMPED = 1.0, 3.0
+# That energy, over the noise's: past the first the result is unsure, past the second it is lost.
+_UNSURE, _SWAMPED = 1.0, 3.0
 # In sigma, between one number for the image and the field form's bins.
 _DISAGREEMENT = 0.15
 
@@ -52,8 +54,8 @@ def measure(
             raise InputError("the authors' form rests on the image's borders, so it has one bin")
     noise, textured, contradicted, details = [], [], [], {}
     for plane in planes:
-        curve, in_doubt = _field_curve(plane, None if bins == 1 else bins, threads)
-        if in_doubt:
+        curve, is_textured = _field_curve(plane, None if bins == 1 else bins, threads)
+        if is_textured:
             textured.append(plane.name)
         if form == "authors" or bins == 1:
             by_intensity = curve
@@ -65,23 +67,17 @@ def measure(
             if _disagree(curve, by_intensity):
                 contradicted.append(plane.name)
         noise.append(ChannelNoise(plane.name, curve, (_spectrum(curve),)))
-    correlated = [
-        p.name for p in planes if not whiteness.is_white(cut_windows(p, threads), threads)
+    correlated = [p.name for p in planes if not has_white_noise(cut_windows(p, threads), threads)]
+    warnings = [
+        *channel_warnings("correlated-noise", correlated),
+        *channel_warnings("texture-everywhere", textured),
+        *channel_warnings("forms-disagree", contradicted),
     ]
-    disagreement = (
-        f"this one sigma is over {_DISAGREEMENT:.0%} from the default form's, at some intensities "
-        "or all. Leave out the options form and bins"
-    )
-    doubts = [
-        *correlated_noise(correlated),
-        *texture_everywhere(textured),
-        *about_channels(contradicted, "forms-disagree", disagreement),
-    ]
-    return Measurement(noise, warnings=doubts, details=details)
+    return Measurement(noise, warnings=warnings, details=details)
 
 
 def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[Curve, bool]:
-    """Also says whether texture leaves it in doubt."""
+    """Also says whether texture may have spoilt it."""
     count, intensity, moments = core.band_moments(plane, _edges(plane, bins), False, threads)
     # A value out of all proportion overflows the sums of its bin.
     filled = (count >= _LEAST_SITES) & ((moments[1] > 0) & (moments[1] < np.inf)).all(axis=1)
@@ -94,10 +90,12 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
     mean, square = moments[:2, filled, 1:] / count[:, None]
     variance = np.array([*map(fits.field_form, mean, square - mean**2)])
     scene = np.maximum(fits.highest_bands(mean) / variance - 1, 0)
-    doubt = _SCENE_ERROR * scene
-    found = Bins(intensity, variance, count, _SAMPLING_ERROR / np.sqrt(count), doubt, doubt)
+    scene_error = _SCENE_ERROR * scene
+    found = Bins(
+        intensity, variance, count, _SAMPLING_ERROR / np.sqrt(count), scene_error, scene_error
+    )
 
-    clipped = plane.near_clipping(intensity, variance)
+    clipped = near_clipping(plane, intensity, variance)
     clipped &= not clipped.all()
     textured = scene > max(_SWAMPED, 1.5 * scene[~clipped].min())
     raised = found.above(found.envelope(plane))
@@ -105,10 +103,10 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
         textured |= raised
     reason = np.select([clipped, textured], [CLIPPED, TEXTURE], USABLE)
     usable = reason == USABLE
-    stderr = variance * np.hypot(found.error, doubt)
-    shared = float(np.median(doubt[usable])) / 2
+    stderr = variance * np.hypot(found.error, scene_error)
+    shared = float(np.median(scene_error[usable])) / 2
     curve = Curve(intensity, variance, stderr, count, reason.tolist(), shared_error=shared)
-    return curve, bool(np.median(scene[usable]) > _DOUBTFUL) or covers_little(
+    return curve, bool(np.median(scene[usable]) > _UNSURE) or covers_little(
         count * ~clipped, usable
     )
 
@@ -118,8 +116,8 @@ def _authors_curve(plane: ScreenedPlane, threads: int) -> tuple[Curve, Floats]:
     count, intensity, moments = core.band_moments(plane, np.empty(0), True, threads)
     field, _, response, normalised = moments[:, 0, 1:] / count
     variance = np.array([fits.authors_form(response, field)])
-    doubt = _SCENE_ERROR * abs(fits.highest_bands(response) / variance - 1)
-    stderr = variance * np.hypot(2 * _SAMPLING_ERROR / np.sqrt(count), doubt)
+    scene_error = _SCENE_ERROR * abs(fits.highest_bands(response) / variance - 1)
+    stderr = variance * np.hypot(2 * _SAMPLING_ERROR / np.sqrt(count), scene_error)
     return Curve(intensity / count, variance, stderr, count), normalised
 
 
@@ -132,14 +130,11 @@ def _disagree(single: Curve, curve: Curve) -> bool:
 
 
 def _edges(plane: ScreenedPlane, bins: int | None) -> Floats:
-    """Between equal counts and equal widths."""
     pixels = plane.values.size if plane.valid is None else int(np.count_nonzero(plane.valid))
     if bins is None:
         few = min(pixels // _PIXELS_PER_BIN, _FEW_BINS)
         bins = min(max(math.isqrt(pixels) // _PIXELS_PER_ROOT_BIN, few, 1), _MOST_BINS)
-    values = plane.quantiles
-    level = np.linspace(0, 1, values.size) + (values - values[0]) / (np.ptp(values) or 1)
-    return np.unique(np.interp(np.arange(1, bins) / bins * level[-1], level, values))
+    return np.unique(blended_edges(plane.quantiles, bins))
 
 
 def _spectrum(curve: Curve) -> Spectrum:

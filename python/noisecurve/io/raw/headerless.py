@@ -13,6 +13,7 @@ from noisecurve._common.types import Array
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.image import Image, from_array
 from noisecurve.io.request import Pages, Request
+from noisecurve.warning_codes import make_warning
 
 # MIPI CSI-2 packing: the top bytes of a group of pixels, then one byte with all their low bits.
 _PACKED_BITS = {"mipi10": 10, "mipi12": 12}
@@ -125,5 +126,4 @@ def _byte_order_warnings(pixels: Array) -> tuple[NoiseWarning, ...]:
     )
     if given <= _SWAPPED_RATIO * swapped:
         return ()
-    message = "the dump is far smoother with its bytes swapped: check the byte order of its dtype"
-    return (NoiseWarning("byte-order", message),)
+    return (make_warning("byte-order"),)

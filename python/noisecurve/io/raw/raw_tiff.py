@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from noisecurve._common.types import Floats
-from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image, override
 from noisecurve.io import exif, tiff_tags
 from noisecurve.io.raw import dng_bayer, libraw
 from noisecurve.io.raw.dng_header import DngHeader
 from noisecurve.io.request import Request
-
-_LOSSY_MESSAGE = "the raw was compressed with loss, so its noise is no longer the sensor's alone"
+from noisecurve.warning_codes import make_warning
 
 
 def is_raw(file: Any, request: Request) -> bool:
@@ -60,7 +58,7 @@ def _dng(header: DngHeader, threads: int, opened: Any) -> Image:
         image = override(image, black_level=_by_channel(np.roll(black, shift, (0, 1)), image))
     return replace(
         image,
-        warnings=(NoiseWarning("lossy-raw", _LOSSY_MESSAGE),) if header.lossy else (),
+        warnings=(make_warning("lossy-raw"),) if header.lossy else (),
         embedded=replace(image.embedded, dng=header.rendering_tags()),
     )
 

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from noisecurve._common.types import Array
-from noisecurve.errors import InputError, NoiseWarning, missing_extra
+from noisecurve.errors import InputError, missing_extra
 from noisecurve.image import Image, from_array, override
 from noisecurve.image.embedded import Embedded
 from noisecurve.io.exif import known, positive, text
 from noisecurve.io.request import Pages, Request
+from noisecurve.warning_codes import make_warning
 
 # Calibrated files carry these beside the science image. They have no noise of their own to measure.
 _ANCILLARY = {"ERR", "DQ", "WHT", "CTX", "CON", "MASK", "UNCERT", "WEIGHT", "IVAR", "AREA"}
@@ -106,8 +107,8 @@ def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
         pattern = np.roll(letters, np.negative(shift), (0, 1))
         return override(image, cfa=_turned(pattern, card("ROWORDER"), len(values)))
     except (InputError, ValueError):
-        message = f"BAYERPAT is {name!r}, which is no pattern that is known: pass cfa="
-        return replace(image, warnings=(NoiseWarning("possible-mosaic", message),))
+        message = f"BAYERPAT is {name!r}, which is no pattern that is known"
+        return replace(image, warnings=(make_warning("possible-mosaic", message),))
 
 
 def state_pattern(header: Any, pattern: Array, height: int) -> None:

@@ -4,7 +4,6 @@ levels at which the rest are clipped and quantised."""
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,11 @@ from noisecurve.image import Image, kernel_planes
 from noisecurve.measuring.screening import levels
 from noisecurve.measuring.screening.constant import varying_pixels
 from noisecurve.measuring.screening.noiseless import noiseless_areas
+from noisecurve.measuring.units import (
+    stored_intensity,
+    working_intensity,
+)
 
-# Clipping this many deviations away takes 1% off a normal variance.
-CLIP_MARGIN = 2.5
 _FEW_STEPS, _MOST_BLANK = 2.5, 0.25
 _SAMPLE_SIZE = 16384
 _QUANTILE_LEVELS = (np.arange(64) + 0.5) / 64
@@ -54,11 +55,6 @@ class ScreenedPlane(Plane):
     is_count: bool = False
     has_noiseless_areas: bool = False
 
-    def near_clipping(self, intensity: Floats | float, variance: Floats | float) -> Any:
-        """True or false for floats, and a mask for arrays."""
-        margin = CLIP_MARGIN * variance**0.5
-        return (intensity - self.clip_low < margin) | (self.clip_high - intensity < margin)
-
 
 def screen_image(image: Image, threads: int) -> list[ScreenedPlane]:
     whites = image.white_level or (math.inf,) * len(image.channels)
@@ -88,12 +84,12 @@ def screen(
     if kept.size < _QUANTILE_LEVELS.size:
         kept = np.sort(plane.read()[valid])
     low, high = levels.clip_levels(kept, plane, white_level)
-    zero = -plane.offset * plane.scale
+    zero = working_intensity(0.0, plane)
     is_dark = 0 <= kept.item(0) - zero < _FEW_STEPS * step
     is_count = is_dark and levels.counts_photons(plane, step, stride)
     if (plateau := levels.plateau_start(plane, kept, stride, white_level)) < high:
         high, changed = plateau, True
-        valid &= plane.values < plateau / plane.scale + plane.offset
+        valid &= plane.values < stored_intensity(plateau, plane)
     screened = Plane(plane.values, valid, plane.offset, plane.scale) if changed else plane
     noiseless = None if from_mosaic else noiseless_areas(screened, step, (low, high), threads)
     if noiseless is not None and (rest := valid & ~noiseless)[grid].any():

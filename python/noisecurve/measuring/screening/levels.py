@@ -8,6 +8,10 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
+from noisecurve.measuring.units import (
+    stored_intensity,
+    working_intensity,
+)
 
 # Photon noise is the level over the root of the electrons. No pixel holds as many as this.
 _MOST_ELECTRONS = 400_000
@@ -34,7 +38,7 @@ def clip_levels(ordered: Array, plane: Plane, white_level: float) -> tuple[float
     low, high = core.pile_levels(ordered)
     if plane.values.dtype.kind == "u":
         low, high = max(low, 0.0), min(high, 256.0**plane.values.itemsize - 1)
-    return low, min(high, (white_level - plane.offset) * plane.scale)
+    return low, min(high, working_intensity(white_level, plane))
 
 
 def counts_photons(plane: Plane, step: float, stride: int) -> bool:
@@ -43,7 +47,7 @@ def counts_photons(plane: Plane, step: float, stride: int) -> bool:
     Two counts of one rate share their sum as coin tosses do, so the mean square of their difference
     is that sum, whatever the scene. Noise that was cut off meets this at one sum at most.
     """
-    zero = -plane.offset * plane.scale
+    zero = working_intensity(0.0, plane)
     first, second = (_beside(plane, stride, at) for at in range(2))
     total, difference = (first + second - 2 * zero) / step, (first - second) / step
     # In a photograph's few dark pairs, texture can pass for photon noise.
@@ -75,7 +79,7 @@ def plateau_start(plane: Plane, ordered: Array, stride: int, white_level: float)
     The top of such an image is not constant, but far smoother than photon noise allows.
     """
     top = float(ordered[-min(ordered.size, max(_LEAST_PLATEAU, ordered.size // 200))])
-    stored = top / plane.scale + plane.offset
+    stored = stored_intensity(top, plane)
     if not white_level / 2 < stored < math.inf:
         return math.inf
     # Differences beside a pixel: its own value, which decides its group, takes no part in them.
