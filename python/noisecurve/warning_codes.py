@@ -75,6 +75,11 @@ CODES: dict[str, tuple[str, str]] = {
         "the format holds fewer bits than the image, which was scaled down",
         "Write .png or .tif to keep all",
     ),
+    "moved-aside": (
+        "an output's name was that of a file that noisecurve did not write, or that was edited "
+        "since. That file is now a numbered backup",
+        "To replace files without a backup, pass overwrite=True",
+    ),
     # Clips
     "scene-cut": (
         "a scene cut, or motion too fast to follow",

@@ -131,8 +131,8 @@ def test_a_neutral_scene_develops_to_grey(tmp_path, cfa):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(path, *_, **__):
-        path.write_bytes(b"half")
+    def fail(file, *_, **__):
+        file.write(b"half")
         raise OSError("no space left")
 
     monkeypatch.setattr(encoders.tifffile, "imwrite", fail)

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from noisecurve._common.atomic import atomic_path
+from noisecurve._common.atomic import output_file
 from noisecurve._common.types import PathLike
 from noisecurve.batch.rows import Record, failed
 from noisecurve.batch.tables import CSV_HEADER, csv_line, json_line
@@ -138,9 +138,9 @@ class Journal:
         offsets = {}
         with ExitStack() as stack:
             # The CSV is replaced last, so that it never shows a row that the journal lacks.
-            table = self._table and stack.enter_context(atomic_path(self._table))
-            lines = stack.enter_context(open(stack.enter_context(atomic_path(self._path)), "wb"))
-            cells = stack.enter_context(open(table or os.devnull, "wb"))
+            table = self._table and stack.enter_context(output_file(self._table, overwrite=True))
+            lines = stack.enter_context(output_file(self._path, overwrite=True))
+            cells = table or stack.enter_context(open(os.devnull, "wb"))
             cells.write(CSV_HEADER.encode())
             for key in keys:
                 self._lines.seek(self._offsets[key])

@@ -19,7 +19,7 @@ from noisecurve.errors import NoiseWarning
 from noisecurve.report.text import printable
 
 # A keyword argument, bare or with a quoted word or a number. Never a part of a file's name.
-_KEYWORD = re.compile(r'(?<= )([a-z_]+)=(?:"(\w+)"|(-?\d+))?(?=[ ,()]|\.?$|\. )')
+_KEYWORD = re.compile(r'(?<= )([a-z_]+)=(?:"(\w+)"|(-?\d+)|True)?(?=[ ,()]|\.?$|\. )')
 _spellings: dict[str, str] = {}
 _GAP = "  "
 

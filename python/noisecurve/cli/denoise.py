@@ -1,17 +1,14 @@
 """`noisecurve denoise`."""
 
-import shutil
-import tempfile
-import threading
-from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import click
 
 import noisecurve as nc
 from noisecurve._common import checks
-from noisecurve._common.atomic import atomic_path
+from noisecurve._common.interrupts import interruptibly
 from noisecurve.cli import console, files, options
 from noisecurve.cli.options import PATH
 from noisecurve.cli.reading import Reading, reading_flags
@@ -38,7 +35,6 @@ _DEVELOPED_BITS = {
     ".webp": 8,
 }
 _MOSAIC_SUFFIXES = (".dng", ".fits", ".fit", ".fts", ".npy", ".pgm")
-_PATIENCE = 0.1  # seconds; on Windows an unlimited wait cannot be interrupted
 
 
 @dataclass(frozen=True)
@@ -85,8 +81,9 @@ class _Job:
 @click.option(
     "-o",
     "--output",
+    "destination",
     required=True,
-    type=PATH,
+    type=click.Path(readable=False),
     help="A .png, .tif, .jpg, .webp, .dng, .fits or .npy; or a folder.",
 )
 @click.option(
@@ -115,11 +112,11 @@ class _Job:
     metavar="N",
     help="Of a JPEG.  [default: 95]",
 )
-@click.option("--overwrite", is_flag=True, help="Let an output replace its input.")
+@files.overwrite_flag(exposed=True)
 @reading_flags
 def denoise(
     inputs: tuple[Path, ...],
-    output: Path,
+    destination: str,
     method: str,
     strength: float,
     model: Path | None,
@@ -134,14 +131,15 @@ def denoise(
     stays one as .dng, .fits or .npy; as .tif, .png or .jpg it is developed.
     """
     sources = reading.files(inputs)
-    single = sources == list(inputs[:1]) and bool(output.suffix) and not output.is_dir()
+    output, to_folder = Path(destination), files.names_folder(destination)
+    single = sources == list(inputs[:1]) and not to_folder
     if compare and len(sources) > 1:
         raise click.UsageError("--compare takes one input.")
     if single:
         outputs = [output]
         with options.as_usage():
             check_writable(output)
-    elif output.suffix and not output.is_dir():
+    elif not to_folder:
         raise click.UsageError(f"For several inputs, --output is a folder, not {output}.")
     else:
         outputs = [output / _name_of_result(source) for source in sources]
@@ -181,30 +179,8 @@ def _name_of_result(source: Path) -> str:
 
 
 def _write(output: Path, image: nc.Image, developed_bits: int | None, quality: int) -> None:
-    """LibRaw and the encoders take seconds and ignore Ctrl-C, so they get a thread to abandon."""
+    if developed_bits:
+        from noisecurve.io.raw.develop import develop
 
-    def encode() -> None:
-        try:
-            if developed_bits:
-                from noisecurve.io.raw.develop import develop
-
-                write_image(staged, develop(image, bits=developed_bits), quality=quality)
-            else:
-                write_image(staged, image, quality=quality)
-            outcome.set_result(None)
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    outcome: Future[None] = Future()
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        staged = Path(folder, output.name)
-        threading.Thread(target=encode, daemon=True).start()
-        while not wait([outcome], _PATIENCE).done:
-            pass
-        outcome.result()
-        with (
-            atomic_path(output) as temporary,
-            staged.open("rb") as source,
-            temporary.open("wb") as target,
-        ):
-            shutil.copyfileobj(source, target)
+        image = interruptibly(partial(develop, image, bits=developed_bits))
+    write_image(output, image, quality=quality)

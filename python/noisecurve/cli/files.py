@@ -6,9 +6,27 @@ from pathlib import Path
 
 import click
 
-from noisecurve._common.atomic import check_destination
+from noisecurve._common.atomic import check_destination, overwriting
 from noisecurve._common.types import PathLike
-from noisecurve.cli.options import as_usage
+from noisecurve.cli.options import Decorator, as_usage
+
+
+def overwrite_flag(exposed: bool = False) -> Decorator:
+    """`--overwrite`, which every command has. If `exposed`, the command gets it as an argument."""
+
+    def apply(context: click.Context, _parameter: click.Parameter, given: bool) -> bool:
+        context.with_resource(overwriting(given))
+        return given
+
+    description = f"Replace files{', even inputs,' * exposed} without a backup."
+    return click.option(
+        "--overwrite", is_flag=True, expose_value=exposed, callback=apply, help=description
+    )
+
+
+def names_folder(output: str) -> bool:
+    """Whether an output, as it was typed, is a folder. `Path` would drop a closing slash."""
+    return output.endswith(("/", os.sep)) or not Path(output).suffix or os.path.isdir(output)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None] = ()) -> None:

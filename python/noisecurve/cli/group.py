@@ -36,7 +36,12 @@ class _Commands(Mapping[str, click.Command]):
     def __getitem__(self, name: str) -> click.Command:
         if name not in _COMMANDS:
             raise KeyError(name)
-        return getattr(import_module(f"noisecurve.cli.{name}"), name)
+        from noisecurve.cli.files import overwrite_flag
+
+        command = getattr(import_module(f"noisecurve.cli.{name}"), name)
+        if all(option.name != "overwrite" for option in command.params):
+            overwrite_flag()(command)
+        return command
 
     def __iter__(self) -> Iterator[str]:
         return iter(_COMMANDS)

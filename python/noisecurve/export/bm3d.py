@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
-from noisecurve._common.atomic import atomic_path
+from noisecurve._common.atomic import output_file
 from noisecurve._common.types import ChannelKey, Floats, PathLike
 from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
@@ -55,7 +55,7 @@ def write(
 ) -> None:
     """Writes what `bm3d_psd` returns, for `numpy.load`."""
     power = bm3d_psd(model, shape, intensity=intensity, channel=channel, transform=transform)
-    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+    with output_file(path) as file:
         np.save(file, power)
 
 

@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from pathlib import Path
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -24,7 +24,7 @@ _PHOTOMETRIC = {tuple("RGB"): "rgb", CMYK: "separated", tuple("Lab"): "icclab"}
 _STALE_CARDS = ("BZERO", "BSCALE", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 
 
-def png(path: Path, image: Image) -> None:
+def png(file: BinaryIO, image: Image) -> None:
     data = bytes(imagecodecs.png_encode(_samples(image), level=3))
     icc = _profile(image)
     chunks = {b"iCCP": icc and b"ICC\0\0" + zlib.compress(icc), b"eXIf": exif_encoder.block(image)}
@@ -34,15 +34,15 @@ def png(path: Path, image: Image) -> None:
         for name, body in chunks.items()
         if body
     )
-    path.write_bytes(data[:_PNG_HEADER_END] + extra + data[_PNG_HEADER_END:])
+    file.write(data[:_PNG_HEADER_END] + extra + data[_PNG_HEADER_END:])
 
 
-def jpeg(path: Path, image: Image, quality: int) -> None:
+def jpeg(file: BinaryIO, image: Image, quality: int) -> None:
     block = b"Exif\0\0" + exif_encoder.block(image)
     if len(block) > _LARGEST_JPEG_SEGMENT:
         block = b"Exif\0\0" + exif_encoder.from_metadata(image)
     _pillow(image).save(
-        path,
+        file,
         "JPEG",
         quality=quality,
         subsampling=0,
@@ -51,10 +51,10 @@ def jpeg(path: Path, image: Image, quality: int) -> None:
     )
 
 
-def webp(path: Path, image: Image) -> None:
+def webp(file: BinaryIO, image: Image) -> None:
     icc = _profile(image) if image.pixels.ndim == 3 else b""  # WebP has no grey.
     _pillow(image).save(
-        path,
+        file,
         "WEBP",
         lossless=True,
         exact=True,
@@ -64,7 +64,7 @@ def webp(path: Path, image: Image) -> None:
     )
 
 
-def tiff(path: Path, image: Image) -> None:
+def tiff(file: BinaryIO, image: Image) -> None:
     samples = _samples(image)
     photometric = _PHOTOMETRIC.get(image.channels if image.cfa is None else (), "minisblack")
     extras = ["unspecified"] * (samples.shape[2] - 1) if samples.ndim == 3 else []
@@ -73,7 +73,7 @@ def tiff(path: Path, image: Image) -> None:
     if image.alpha is not None:
         extras[-1] = "assocalpha" if image.embedded.premultiplied else "unassalpha"
     tifffile.imwrite(
-        path,
+        file,
         samples,
         photometric=photometric,
         planarconfig="contig" if samples.ndim == 3 else None,
@@ -90,22 +90,21 @@ def tiff(path: Path, image: Image) -> None:
     )
 
 
-def pnm(path: Path, image: Image) -> None:
+def pnm(file: BinaryIO, image: Image) -> None:
     pixels = image.pixels
     largest = np.iinfo(pixels.dtype).max
     if image.white_level and (white := int(max(image.white_level))) >= pixels.max():
         largest = min(largest, max(white, 1))
     height, width = pixels.shape[:2]
     header = f"P{5 if pixels.ndim == 2 else 6}\n{width} {height}\n{largest}\n".encode()
-    path.write_bytes(header + pixels.astype("u1" if largest < 256 else ">u2").tobytes())
+    file.write(header + pixels.astype("u1" if largest < 256 else ">u2").tobytes())
 
 
-def npy(path: Path, image: Image) -> None:
-    with open(path, "wb") as file:
-        np.save(file, _samples(image))
+def npy(file: BinaryIO, image: Image) -> None:
+    np.save(file, _samples(image))
 
 
-def fits(path: Path, image: Image) -> None:
+def fits(file: BinaryIO, image: Image) -> None:
     astropy = astropy_fits()
     original = image.embedded.fits or astropy.Header()
     header = original.copy(strip=True)
@@ -118,7 +117,7 @@ def fits(path: Path, image: Image) -> None:
     unit = astropy.PrimaryHDU(pixels, header)
     if "BLANK" in original and pixels.dtype.kind in "iu":
         unit.header["BLANK"] = original["BLANK"]
-    unit.writeto(path, output_verify="silentfix+ignore", overwrite=True)
+    unit.writeto(file, output_verify="silentfix+ignore")
 
 
 def _profile(image: Image) -> bytes:

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
-from noisecurve._common.atomic import atomic_path, check_destination
+from noisecurve._common.atomic import check_destination, output_file
+from noisecurve._common.interrupts import interruptibly
 from noisecurve._common.types import Array, PathLike
 from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError, emit
@@ -40,7 +41,12 @@ _FORMATS = {
 
 
 def write_image(
-    path: PathLike, image: Image | ArrayLike, *, like: Image | None = None, quality: int = 95
+    path: PathLike,
+    image: Image | ArrayLike,
+    *,
+    like: Image | None = None,
+    quality: int = 95,
+    overwrite: bool = False,
 ) -> None:
     """Writes `image` whole or not at all, as PNG, TIFF, JPEG, WebP, PGM/PPM, .npy, FITS or DNG.
 
@@ -58,8 +64,8 @@ def write_image(
         image = replace(image, alpha=None)  # It is opaque throughout.
     if _is_too_deep(image, target):
         image = _in_eight_bits(image, target)
-    with atomic_path(path) as temporary:
-        _encoder(target, quality)(temporary, image)
+    with output_file(path, overwrite=overwrite) as file:
+        interruptibly(partial(_encoder(target, quality), file, image))
 
 
 def check_writable(path: PathLike, like: Image | None = None) -> None:
@@ -80,7 +86,7 @@ def keeps_values(path: PathLike, like: Image) -> bool:
     return target.name != "JPEG" and not _is_too_deep(like, target)
 
 
-def _encoder(target: _Format, quality: int) -> Callable[[Path, Image], None]:
+def _encoder(target: _Format, quality: int) -> Callable[[BinaryIO, Image], None]:
     from noisecurve.io import encoders
     from noisecurve.io.raw import dng_encoder
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from noisecurve._common.atomic import atomic_path
+from noisecurve._common.atomic import output_file
 from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.model.channel import ChannelNoise
@@ -85,11 +85,11 @@ def check_format(path: PathLike) -> None:
 
 def save(figure: Figure, path: PathLike) -> None:
     check_format(path)
-    with atomic_path(path) as temporary:
-        render(figure, temporary)
+    with output_file(path) as file:
+        render(figure, file, Path(path).suffix[1:].lower())
 
 
-def render(figure: Figure, target: Path | BinaryIO, kind: str | None = None) -> None:
+def render(figure: Figure, target: BinaryIO, kind: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         with _laid_out(figure):

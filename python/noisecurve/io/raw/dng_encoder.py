@@ -1,6 +1,5 @@
 """Writing sensor data as a DNG that raw developers treat as they would the original."""
 
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,7 +20,7 @@ _SRGB_TO_XYZ = np.array(
 )
 
 
-def encode(target: Path | BinaryIO, image: Image) -> None:
+def encode(target: BinaryIO, image: Image) -> None:
     """Writes a mosaic, a monochrome image or linear RGB, uncompressed.
 
     The original's NoiseProfile is left out: it would not describe pixels that were denoised.
@@ -51,8 +50,7 @@ def encode(target: Path | BinaryIO, image: Image) -> None:
     )
     if not colours:
         # tifffile will not write linear data of one sample.
-        if not isinstance(target, Path):
-            target.seek(0)
+        target.seek(0)
         with tifffile.TiffFile(target, mode="r+") as file:
             file.pages.first.tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC.LINEAR_RAW)
 
