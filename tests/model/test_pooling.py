@@ -93,3 +93,15 @@ def test_warnings_are_counted():
 def test_other_channels_cannot_be_pooled():
     with pytest.raises(nc.InputError, match="gray and R, G, B cannot be pooled"):
         pool([curve_model(line), curve_model(dict.fromkeys("RGB", line))])
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+@pytest.mark.parametrize("apart", [0, 0.3, 2, 4, 8])
+@pytest.mark.parametrize("seed", range(3))
+def test_flat_frames_at_one_level_give_no_slope(apart, seed):
+    rng = np.random.default_rng(seed)
+    frames = [rng.normal(1000, 10, (256, 256)), rng.normal(1000 + apart, 9.5, (256, 256))]
+    model = nc.estimate(frames)
+    assert model.sigma() == pytest.approx(9.75, rel=0.02)
+    if apart <= 2:
+        assert model.sigma([500, 2000]) == pytest.approx(9.75, rel=0.02)

@@ -9,6 +9,8 @@ from noisecurve._common.types import Array
 
 # For normal values: sigma over the MAD, and the standard error of a median over that of a mean.
 MAD_TO_SIGMA, MEDIAN_ERROR = 1.4826, 1.2533
+# Standard deviations to either side that hold 95% of normal values.
+NORMAL_95 = 1.96
 
 
 def median(values: Iterable[float]) -> float:

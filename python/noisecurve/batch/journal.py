@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 from noisecurve._common.atomic import output_file
 from noisecurve._common.types import PathLike
 from noisecurve.batch.rows import Record, failed
-from noisecurve.batch.tables import CSV_HEADER, csv_line, json_line
+from noisecurve.batch.tables import CSV_HEADER, csv_line, is_csv_header, json_line
 from noisecurve.errors import InputError
 
 _SUFFIXES = (".csv", ".jsonl")
@@ -59,7 +59,7 @@ class Journal:
         self._lines: BinaryIO
         if self._table and _has_content(self._table):
             with open(self._table, "rb") as file:
-                ours = file.read(len(CSV_HEADER)) == CSV_HEADER.encode()
+                ours = is_csv_header(file.readline(len(CSV_HEADER)))
                 has_rows = bool(file.read(1))
             if not ours:
                 raise _refusal(self._table, "is not a batch's output, or was edited")

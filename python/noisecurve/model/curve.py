@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from noisecurve._common.statistics import NORMAL_95
 from noisecurve._common.types import Array, Floats, Mask
 from noisecurve.errors import InputError
 
@@ -27,6 +28,8 @@ class Curve:
     axis : the channel whose intensity this is.
     shared_error : a further relative standard error that all bins have in common, such as texture
         too faint to tell from noise. More bins do not average it away.
+    bias_bounds : the same with a direction, where the method knows it: the logarithms of the least
+        and the greatest ratio of the true variance to the curve's, at 95%. Otherwise None.
     """
 
     intensity: Floats
@@ -36,6 +39,7 @@ class Curve:
     reason: Array = field(default_factory=lambda: np.empty(0, object))
     axis: str = ""
     shared_error: float = 0.0
+    bias_bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         intensity = np.asarray(self.intensity, np.float64)
@@ -67,6 +71,11 @@ class Curve:
         """The lowest and highest usable intensity; unbounded for a model given by a formula."""
         measured = self.intensity[self.usable]
         return (float(measured[0]), float(measured[-1])) if measured.size else (-np.inf, np.inf)
+
+
+def shared_bounds(curve: Curve) -> tuple[float, float]:
+    """The curve's `bias_bounds`, or else those that its `shared_error` implies."""
+    return curve.bias_bounds or (-NORMAL_95 * curve.shared_error, NORMAL_95 * curve.shared_error)
 
 
 def flagged(curve: Curve, bins: Mask, reason: str) -> Curve:

@@ -11,6 +11,7 @@ from noisecurve._common.types import Array, ChannelKey, Floats, PathLike
 from noisecurve._native.plane import real_array
 from noisecurve.errors import emit
 from noisecurve.image import Cfa
+from noisecurve.model import interval
 from noisecurve.model.contents import COARSEST_SCALE, ModelContents, formula_noise
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit
@@ -70,6 +71,29 @@ class NoiseModel(ModelContents):
         if intensity is None:
             return np.sqrt(self._channel(channel).mean_variance())
         return np.sqrt(self.variance(intensity, channel=channel))
+
+    def sigma_interval(
+        self, intensity: ArrayLike | None = None, *, channel: ChannelKey = None
+    ) -> tuple[Floats, Floats]:
+        """A 95% interval for `sigma`, bias included.
+
+        It holds the sampling error of the curve, which grows where that is extrapolated, and the
+        error that all bins share, such as texture. A model given by a formula has no error.
+
+        Returns
+        -------
+        low, high : each in the shape of `sigma`'s result for the same arguments.
+
+        Examples
+        --------
+        >>> import noisecurve as nc
+        >>> model = nc.estimate(np.random.default_rng(0).normal(100, 10, (256, 256)))
+        >>> low, high = model.sigma_interval()
+        >>> bool(9 < low < 10 < high < 11)
+        True
+        """
+        at = None if intensity is None else _intensities(intensity)
+        return interval.sigma_interval(self, self._channel(channel), at)
 
     def spectrum(
         self, intensity: ArrayLike, *, channel: ChannelKey = None, scale: int = 0

@@ -8,7 +8,7 @@ import numpy as np
 from noisecurve._common.types import Array, Floats
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
-from noisecurve.model.curve import Curve
+from noisecurve.model.curve import Curve, shared_bounds
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.warning_codes import make_warning
 
@@ -87,7 +87,12 @@ def _pool_curves(curves: Sequence[Curve]) -> Curve:
         rows += [_merge(every, group) for group in np.array_split(bins, min(groups, bins.size))]
     intensity, variance, stderr, count, reasons = map(np.array, zip(*rows, strict=True))
     shared_error = float(np.mean([curve.shared_error for curve in curves]))
-    return Curve(intensity, variance, stderr, count, reasons, curves[0].axis, shared_error)
+    bounds = None
+    if any(curve.bias_bounds for curve in curves):
+        # Images of one sensor may all err the same way, so more of them narrow nothing.
+        lowest, highest = np.mean([shared_bounds(curve) for curve in curves], axis=0).tolist()
+        bounds = lowest, highest
+    return Curve(intensity, variance, stderr, count, reasons, curves[0].axis, shared_error, bounds)
 
 
 def _merge(curve: Curve, bins: Array) -> tuple[float, float, float, int, str]:

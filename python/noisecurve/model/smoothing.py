@@ -19,6 +19,9 @@ _MOST_KNOTS = 128
 _CHANCE_SLOPE, _SURE_SLOPE = 2.5, 4.0
 # What a degree of freedom must save in chi-squared. Mallows' 2 follows chance bends too often.
 _BEND_COST = 3.0
+# In sigmas of the noise. Bins closer than the first are at one intensity, and whatever differs
+# between them is no trend. A slope is kept whole if its bins span the second.
+_ONE_INTENSITY, _WIDE_ENOUGH = 0.25, 0.5
 _WEIGHT_STEPS = np.linspace(0, 1, 48)[:, None]
 
 
@@ -53,13 +56,13 @@ def smooth(curve: Curve) -> SmoothCurve:
         return SmoothCurve(intensity[:1], np.array([line.level]), 0.0, 0.0)
     intensity, variance, stderr = _merge_close(intensity, variance, stderr)
     knots, errors = intensity.tolist(), stderr.tolist()
-    values = (_penalised(intensity, variance, stderr) if len(knots) > 2 else variance).tolist()
+    values = _penalised(intensity, variance, stderr)[0].tolist()
     line, least = _line(knots, values, errors), min(variance.tolist()) / 2
     chance = line.slope - line.sure_slope
     values = [
         max(v - chance * (at - line.centre), least) for at, v in zip(knots, values, strict=True)
     ]
-    end = max(3, len(knots) // 2)
+    end = _end_knots(len(knots))
     return SmoothCurve(
         intensity,
         np.array(values),
@@ -68,11 +71,48 @@ def smooth(curve: Curve) -> SmoothCurve:
     )
 
 
+def knot_covariance(curve: Curve, black_level: float | None) -> tuple[Floats, Floats]:
+    """Knots, and the covariance of the smooth curve's errors at them. The first and the last lie
+    beyond the bins, on the extended trend. A slope that was too weak to keep has its error too."""
+    intensity, variance, stderr = _merge_close(*usable_bins(curve))
+    values, smoother = _penalised(intensity, variance, stderr)
+    # Bins that scatter beyond their errors have larger errors than they state.
+    misses = (variance - values) / stderr
+    scatter = max(float(misses @ misses) / max(intensity.size - np.trace(smoother), 1), 1)
+    covariance = scatter * smoother * np.outer(stderr, stderr)
+
+    step = np.ptp(intensity) + math.sqrt(variance.max())
+    end = _end_knots(intensity.size)
+    extension = np.eye(intensity.size)[np.r_[0, : intensity.size, -1]]
+    unmeasured = np.zeros(intensity.size + 2)
+    for side, near, direction in ((0, slice(end), -1), (-1, slice(-end, None), 1)):
+        # Before any is measured, a slope may be that of photon noise that began at black.
+        above_black = abs(intensity[side] - (black_level or 0))
+        plausible = variance[side] / max(above_black, math.sqrt(variance[side]))
+        weights = (stderr[near].min() / stderr[near]) ** 2
+        offsets = intensity[near] - weights @ intensity[near] / weights.sum()
+        prior = (stderr[near].min() / plausible) ** 2
+        leverage = weights @ offsets**2 + prior
+        extension[side, near] += direction * step * weights * offsets / leverage
+        unmeasured[side] = direction * step * plausible * prior / leverage
+    knots = np.r_[intensity[0] - step, intensity, intensity[-1] + step]
+    return knots, extension @ covariance @ extension.T + np.outer(unmeasured, unmeasured)
+
+
+def _end_knots(knots: int) -> int:
+    """How many knots at either end give the slope beyond it."""
+    return max(3, knots // 2)
+
+
 def _merge_close(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[Floats, ...]:
-    apart = intensity[1:] - intensity[:-1] > 1e-4 * (intensity[-1] - intensity[0])
-    if np.count_nonzero(apart) == apart.size < _MOST_KNOTS:
+    reach = np.maximum(_ONE_INTENSITY * np.sqrt(variance), 1e-4 * (intensity[-1] - intensity[0]))
+    if (intensity[1:] - intensity[:-1] > reach[:-1]).all() and intensity.size <= _MOST_KNOTS:
         return intensity, variance, stderr
-    group = np.append(0, np.cumsum(apart))
+    begins, limit = [], -math.inf
+    for at, width in zip(intensity.tolist(), reach.tolist(), strict=True):
+        begins.append(at > limit)
+        limit = at + width if at > limit else limit
+    group = np.cumsum(begins) - 1
     group //= -(-(group[-1] + 1) // _MOST_KNOTS)
     # Relative errors: weights from absolute ones would favour the bins that read low.
     weight = (variance / stderr) ** 2
@@ -81,9 +121,12 @@ def _merge_close(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[F
     return np.bincount(group, weight * intensity) / total, merged, merged / np.sqrt(total)
 
 
-def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> Floats:
+def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[Floats, Floats]:
     """Penalises changes of slope, so a line stays exact, with the weight that minimises the
-    estimated risk."""
+    estimated risk. Also returns the matrix that smooths variance / stderr. That is the covariance
+    of the result in those units, the bends that were lost included (Wahba's Bayesian intervals)."""
+    if intensity.size <= 2:
+        return variance, np.eye(intensity.size)
     spacing = (intensity[1:] - intensity[:-1])[:, None] / (intensity[-1] - intensity[0])
     scaled = np.diag(stderr)
     slopes = (scaled[1:] - scaled[:-1]) / spacing
@@ -95,7 +138,8 @@ def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> Floats:
     stiffness = roughness * 1e-2 * (1e4 / roughness[-1]) ** _WEIGHT_STEPS
     removed = stiffness / (1 + stiffness)
     risk = ((removed * components) ** 2 - _BEND_COST * removed).sum(axis=1)
-    return variance - stderr * ((removed[risk.argmin()] * components) @ basis)
+    removal = basis.T * removed[risk.argmin()]
+    return variance - stderr * (removal @ components), np.eye(intensity.size) - removal @ basis
 
 
 class _Line(NamedTuple):
@@ -117,5 +161,10 @@ def _line(intensity: list[float], variance: list[float], stderr: list[float]) ->
         return _Line(centre, level, 0.0, 0.0)
     slope = moment / leverage
     score = abs(slope) / unit * math.sqrt(leverage)
-    belief = min(max((score - _CHANCE_SLOPE) / (_SURE_SLOPE - _CHANCE_SLOPE), 0.0), 1.0)
+    span = (intensity[-1] - intensity[0]) / math.sqrt(min(variance))
+    belief = _ramp(score, _CHANCE_SLOPE, _SURE_SLOPE) * _ramp(span, _ONE_INTENSITY, _WIDE_ENOUGH)
     return _Line(centre, level, slope, slope * belief)
+
+
+def _ramp(value: float, start: float, end: float) -> float:
+    return min(max((value - start) / (end - start), 0.0), 1.0)

@@ -176,9 +176,21 @@ def _parse_curve(fields: Any) -> Curve:
         np.array(reasons, object),
         _typed(fields, "axis", str),
         _optional_number(fields, "shared_error", 0) or 0.0,
+        _bias_bounds(fields),
     )
     _require(bool((curve.variance[curve.usable] > 1 / _LARGEST).all()), "a usable variance is zero")
     return curve
+
+
+def _bias_bounds(fields: Any) -> tuple[float, float] | None:
+    if fields.get("bias_bounds") is None:
+        return None
+    bounds = _numbers(fields, "bias_bounds").tolist()
+    sound = len(bounds) == 2 and -math.log(_LARGEST) <= bounds[0] <= 0 <= bounds[1]
+    _require(
+        sound and bounds[1] <= math.log(_LARGEST), '"bias_bounds" must be two numbers around 0'
+    )
+    return bounds[0], bounds[1]
 
 
 def _bin_values(fields: Any, key: str, reasons: list[str]) -> Floats:

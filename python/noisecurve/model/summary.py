@@ -6,6 +6,7 @@ from noisecurve.errors import InsufficientDataError
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents
 from noisecurve.model.fitting import Fit
+from noisecurve.model.interval import sigma_interval
 
 
 @dataclass(frozen=True)
@@ -14,16 +15,20 @@ class Headline:
 
     channel: str
     sigma: float | None
+    interval: tuple[float, float] | None
     fit: Fit | None
 
 
-def headline(noise: ChannelNoise) -> Headline:
+def headline(model: ModelContents, noise: ChannelNoise) -> Headline:
     try:
         fit = noise.fit(1)
     except InsufficientDataError:
         fit = None
     has_sigma = noise.quantiles.size or (noise.formula and not any(noise.formula[1:]))
-    return Headline(noise.name, noise.mean_variance() ** 0.5 if has_sigma else None, fit)
+    if not has_sigma:
+        return Headline(noise.name, None, None, fit)
+    low, high = sigma_interval(model, noise)
+    return Headline(noise.name, noise.mean_variance() ** 0.5, (float(low), float(high)), fit)
 
 
 def describe(model: ModelContents) -> str:
@@ -31,9 +36,11 @@ def describe(model: ModelContents) -> str:
     if model.parts:
         lines[0] += f", from {len(model.parts)} parts"
     for noise in model._noise:
-        figures, words = headline(noise), []
+        figures, words = headline(model, noise), []
         if figures.sigma is not None:
             words.append(f"sigma {figures.sigma:.4g}")
+        if figures.interval and noise.formula is None:
+            words[-1] += " (95%: {:.4g} to {:.4g})".format(*figures.interval)
         if figures.fit and any(warning.code == "poor-fit" for warning in figures.fit.warnings):
             words.append("not linear in intensity")
         elif figures.fit:

@@ -11,7 +11,7 @@ from noisecurve.model.curve import CLIPPED, TEXTURE
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.report import style
 from noisecurve.report.findings import ChannelFindings
-from noisecurve.report.text import number
+from noisecurve.report.text import ABSENT, between, number
 
 _FLAG_MARKERS = {CLIPPED: "s", TEXTURE: "D"}
 _FLAG_COLOUR = "#8a949e"
@@ -51,6 +51,10 @@ def draw_curve(
     measured = (grid >= low) & (grid <= high)
     axes.plot(grid[measured], level[measured], color=colour, linewidth=1.7, label="model")
     if len(curve):
+        least, most = (shown(end**2) for end in channel.interval_at(grid))
+        axes.fill_between(
+            grid, least, most, color=colour, alpha=0.16, linewidth=0, label="95% interval"
+        )
         beyond = np.where((grid <= low) | (grid >= high), level, np.nan)
         axes.plot(grid, beyond, ":", color=colour, linewidth=1.5, label="extrapolated")
         for start, end in ((limits[0], low), (high, limits[1])):
@@ -118,7 +122,10 @@ def _draw_flagged(axes: Axes, noise: ChannelNoise, value: Floats, top: float) ->
 def _caption(channel: ChannelFindings) -> str:
     figures = channel.figures()
     if channel.fit is None:
-        return "" if channel.sigma is None else f"sigma {number(channel.sigma)}"
+        if channel.sigma is None:
+            return ""
+        interval = between(figures["sigma_low"], figures["sigma_high"])
+        return f"sigma {number(channel.sigma)}" + (f" ({interval})" if interval != ABSENT else "")
     words = f"gain {number(figures['gain'], figures['gain_stderr'])}"
     if figures["read_noise"] is not None:
         error = figures["read_noise_stderr"]

@@ -1,18 +1,22 @@
 """Which of a model's figures deserve to be shown. Tables, plots and batch rows all agree on it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import noise_of
 from noisecurve.model.fitting import Fit
+from noisecurve.model.interval import sigma_interval
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.summary import Headline, headline
-from noisecurve.report.text import ABSENT, number
+from noisecurve.report.text import ABSENT, between, number
 from noisecurve.warning_codes import channel_warnings
 
 _DISPLAY_FORMATS = {"jpeg", "mpo", "webp", "heif", "avif", "gif"}
@@ -26,12 +30,15 @@ _FIT_MESSAGES = {
 @dataclass(frozen=True)
 class ChannelFindings:
     """`fit` is None where gain and read noise would mislead, or cannot be had. `stated` is the
-    file's own NoiseProfile, in counts."""
+    file's own NoiseProfile, in counts. `interval` is that of `sigma`, and `interval_at` gives it at
+    any intensity."""
 
     noise: ChannelNoise
     sigma: float | None
+    interval: tuple[float, float] | None
     fit: Fit | None
     stated: Fit | None
+    interval_at: Callable[[Floats], tuple[Floats, Floats]]
 
     def figures(self) -> dict[str, Any]:
         """Plain values, with None for what is unknown."""
@@ -39,6 +46,8 @@ class ChannelFindings:
         read_noise = fit.read_noise if fit and fit.read_noise >= 0 else None
         return {
             "sigma": self.sigma,
+            "sigma_low": self.interval and self.interval[0],
+            "sigma_high": self.interval and self.interval[1],
             "gain": fit and fit.gain,
             "gain_stderr": fit and float(fit.stderr[1]),
             "read_noise": read_noise,
@@ -80,10 +89,17 @@ class Findings:
 
 
 def findings(model: NoiseModel) -> Findings:
-    lines = [headline(noise) for noise in noise_of(model)]
+    lines = [headline(model, noise) for noise in noise_of(model)]
     note = _why_no_gain(model, lines)
     channels = tuple(
-        ChannelFindings(noise, line.sigma, None if note else line.fit, _stated(model, noise))
+        ChannelFindings(
+            noise,
+            line.sigma,
+            line.interval,
+            None if note else line.fit,
+            _stated(model, noise),
+            partial(sigma_interval, model, noise),
+        )
         for noise, line in zip(noise_of(model), lines, strict=True)
     )
     known = {warning.code for warning in model.warnings}
@@ -163,4 +179,5 @@ def _cells(name: str, figures: dict[str, Any]) -> dict[str, str]:
         "intensities": " to ".join(dict.fromkeys(number(end, digits=3) for end in span or [None])),
         "bins": f"{figures['usable_bins']}/{figures['bins']}" if span else ABSENT,
         "defects": ABSENT if rate is None else f"{number(rate * 1e6, digits=2)} ppm",
+        "sigma (95%)": between(figures["sigma_low"], figures["sigma_high"]),
     }

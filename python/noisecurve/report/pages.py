@@ -19,9 +19,16 @@ from noisecurve.report.trends import Overview, batch_figure
 
 _UNITS = (
     "Intensity, sigma and read noise are in the units stored in the file, and gain in those units "
-    "per electron. Errors are one standard error."
+    "per electron. The interval is that of sigma, bias included; ± is one standard error."
 )
-_FIGURES = {"iso": "ISO", "sigma": "sigma", "gain": "gain", "read_noise": "read noise"}
+_FIGURES = {
+    "iso": "ISO",
+    "sigma": "sigma",
+    "sigma_low": "at least",
+    "sigma_high": "at most",
+    "gain": "gain",
+    "read_noise": "read noise",
+}
 
 
 def model_page(model: NoiseModel, title: str, command: str, image: Image | None) -> str:
@@ -69,8 +76,9 @@ def batch_page(
             "Files",
             _files(files),
             _note(
-                "Click a heading to sort. Sigma is the root mean square over the channels; gain "
-                "and read noise are their medians. All are in the units stored in each file."
+                "Click a heading to sort. Sigma is the root mean square over the channels, with "
+                "its 95% interval; gain and read noise are their medians. All are in the units "
+                "stored in each file."
             ),
         ),
         _section("By camera and ISO", (_group(*group) for group in pooled)) if pooled else None,

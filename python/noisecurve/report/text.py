@@ -43,6 +43,14 @@ def number(value: float | None, error: float | None = None, digits: int = 4) -> 
     return f"{value:.{digits}g} ± {error:.2g}"
 
 
+def between(low: float | None, high: float | None) -> str:
+    """An interval, to three digits or as many more as tell its ends apart."""
+    if low is None or high is None or not low < high:
+        return ABSENT
+    digits = 3 if high - low > 0.05 * high else 4
+    return f"{number(low, digits=digits)} to {number(high, digits=digits)}"
+
+
 def camera(metadata: Mapping[str, Any]) -> str:
     """The maker and model, without the maker twice; "" when unknown."""
     make, model = (str(metadata.get(key) or "").strip() for key in ("make", "model"))
