@@ -10,6 +10,7 @@ from noisecurve._common.types import Floats
 from noisecurve.errors import InputError
 from noisecurve.model.curve import Curve, rescaled
 from noisecurve.model.fitting import Fit, fit_curve
+from noisecurve.model.readout import Banding, Steps
 from noisecurve.model.smoothing import SmoothCurve, smooth
 
 WHITE_BLOCK_SIZE = 8
@@ -49,6 +50,10 @@ class ChannelNoise:
     quantiles : evenly spaced quantiles of the image's intensity, along the curve's axis.
     defect_rate : the share of hot and dead pixels.
     formula : coefficients in (intensity - black level), for a model that was given, not measured.
+    banding : row and column noise, where it was measured apart. `variance` includes it; the curve,
+        the formula and the spectra do not.
+    steps : the spacing of the stored values, whose rounding the curve or formula includes.
+    read_shape : Tukey's lambda for the tails of the read noise; None for normal or unknown ones.
     """
 
     name: str
@@ -59,6 +64,9 @@ class ChannelNoise:
     quantiles: Floats = field(default_factory=lambda: np.empty(0))
     defect_rate: float | None = None
     formula: tuple[float, ...] | None = None
+    banding: Banding | None = None
+    steps: Steps | None = None
+    read_shape: float | None = None
 
     def __post_init__(self) -> None:
         if not self.curve.axis:
@@ -68,7 +76,18 @@ class ChannelNoise:
     def _smooth(self) -> SmoothCurve:
         return smooth(self.curve)
 
+    @cached_property
+    def unbanded(self) -> "ChannelNoise":
+        """The noise that is left once the offsets of rows and columns are taken out."""
+        return replace(self, banding=None) if self.banding_variance else self
+
+    @property
+    def banding_variance(self) -> float:
+        return self.banding.variance if self.banding else 0.0
+
     def variance(self, intensity: Floats) -> Floats:
+        if self.banding_variance:
+            return self.unbanded.variance(intensity) + self.banding_variance
         if self.formula is None:
             return self._smooth(intensity)
         above_black = np.maximum(intensity - (self.black_level or 0.0), 0)
@@ -76,7 +95,7 @@ class ChannelNoise:
 
     def mean_variance(self) -> float:
         if self.formula is not None and not any(self.formula[1:]):
-            return self.formula[0]
+            return self.formula[0] + self.banding_variance
         if not self.quantiles.size:
             raise InputError("this model has no image and its noise varies: give an intensity")
         return float(self.variance(self.quantiles).sum()) / self.quantiles.size
@@ -87,6 +106,12 @@ class ChannelNoise:
         if scale >= len(self.spectra):
             raise InputError(f"scale {scale} was not measured: the last is {len(self.spectra) - 1}")
         return self.spectra[scale].at(intensity)
+
+    def dct_variances(self, intensity: Floats, scale: int) -> Floats:
+        """The variance of each coefficient of a block at that scale, banding included."""
+        relative = self.relative_spectrum(intensity, scale)
+        own = relative * self.unbanded.variance(intensity)[..., None, None]
+        return own + self.banding.dct_variances(own.shape[-1], scale) if self.banding else own
 
     def fit(self, degree: int) -> Fit:
         if self.formula is None:
@@ -99,4 +124,13 @@ class ChannelNoise:
     def rescaled(self, factor: float, offset: float) -> "ChannelNoise":
         """Its curve and spectra for pixels that become `pixel * factor + offset`."""
         spectra = tuple(spectrum.rescaled(factor, offset) for spectrum in self.spectra)
-        return replace(self, curve=rescaled(self.curve, factor, offset), spectra=spectra)
+        steps = self.steps and Steps(
+            self.steps.intensity * factor + offset, self.steps.step * factor
+        )
+        return replace(
+            self,
+            curve=rescaled(self.curve, factor, offset),
+            spectra=spectra,
+            banding=self.banding and self.banding.scaled(factor),
+            steps=steps,
+        )

@@ -55,6 +55,16 @@ class NoiseModel(ModelContents):
         black = checks.number("black_level", black_level)
         return cls([formula_noise(formula, black)], method="poisson-gaussian")
 
+    @property
+    def black_level(self) -> tuple[float, ...] | None:
+        """The value without light, for each channel; None if it is unknown."""
+        return _levels([noise.black_level for noise in self._noise])
+
+    @property
+    def white_level(self) -> tuple[float, ...] | None:
+        """The value at saturation, for each channel; None if it is unknown."""
+        return _levels([noise.white_level for noise in self._noise])
+
     def variance(self, intensity: ArrayLike, *, channel: ChannelKey = None) -> Floats:
         """The variance of the pixel noise, in the shape of `intensity`.
 
@@ -104,8 +114,7 @@ class NoiseModel(ModelContents):
         not measure is NaN.
         """
         noise, at = self._channel(channel), _intensities(intensity)
-        relative = noise.relative_spectrum(at, checks.integer("scale", scale, 0, COARSEST_SCALE))
-        return np.sqrt(relative * noise.variance(at)[..., None, None])
+        return np.sqrt(noise.dct_variances(at, checks.integer("scale", scale, 0, COARSEST_SCALE)))
 
     def curve(self, channel: ChannelKey = None) -> Curve:
         """The measured bins."""
@@ -247,6 +256,11 @@ class NoiseModel(ModelContents):
         from noisecurve.model.summary import describe
 
         return describe(self)
+
+
+def _levels(levels: list[float | None]) -> tuple[float, ...] | None:
+    known = tuple(float(level) for level in levels if level is not None)
+    return known if len(known) == len(levels) else None
 
 
 def _intensities(intensity: ArrayLike) -> Floats:

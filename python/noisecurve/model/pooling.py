@@ -10,6 +10,7 @@ from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve, shared_bounds
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.readout import joined_steps, mean_banding
 from noisecurve.warning_codes import make_warning
 
 _MOST_BINS = 64
@@ -59,6 +60,7 @@ def _pool_channel(parts: Sequence[ChannelNoise]) -> ChannelNoise:
         parts = [part.rescaled(1, black - (part.black_level or 0)) for part in parts]
     quantiles = np.concatenate([part.quantiles for part in parts])
     rates = [part.defect_rate for part in parts if part.defect_rate is not None]
+    shapes = [part.read_shape for part in parts if part.read_shape is not None]
     scales = min((len(part.spectra) for part in parts if part.spectra), default=0)
     curve = _pool_curves([part.curve for part in parts])
     return replace(
@@ -70,6 +72,9 @@ def _pool_channel(parts: Sequence[ChannelNoise]) -> ChannelNoise:
         if quantiles.size
         else quantiles,
         defect_rate=float(np.mean(rates)) if rates else None,
+        banding=mean_banding([part.banding for part in parts]),
+        steps=joined_steps([part.steps for part in parts]),
+        read_shape=float(np.median(shapes)) if shapes else None,
     )
 
 
@@ -167,7 +172,7 @@ def _least_spread(parts: Sequence[ChannelNoise], reference: ChannelNoise) -> flo
         shared = curve.usable & _within(curve.intensity, reference.curve)
         if shared.any():
             variance = curve.variance[shared]
-            ratio = np.median(variance / reference.variance(curve.intensity[shared]))
+            ratio = np.median(variance / reference.unbanded.variance(curve.intensity[shared]))
             error = np.median(curve.stderr[shared] / variance) / np.sqrt(variance.size)
             lows.append(ratio / (1 + _ERRORS * error))
             highs.append(ratio * (1 + _ERRORS * error))

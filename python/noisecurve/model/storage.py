@@ -15,6 +15,7 @@ from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.contents import ModelContents
 from noisecurve.model.curve import USABLE, Curve
+from noisecurve.model.readout import READ_SHAPES, Banding, LineNoise, Steps
 
 Model = TypeVar("Model", bound=ModelContents)
 
@@ -121,6 +122,9 @@ def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
             field.name: getattr(noise.curve, field.name) for field in dataclasses.fields(Curve)
         },
         "spectra": [vars(spectrum) for spectrum in noise.spectra],
+        "banding": noise.banding and noise.banding._asdict(),
+        "steps": noise.steps and vars(noise.steps),
+        "read_shape": noise.read_shape,
     }
 
 
@@ -159,7 +163,30 @@ def _parse_channel(fields: Any) -> ChannelNoise:
         quantiles=_numbers(fields, "quantiles"),
         defect_rate=_optional_number(fields, "defect_rate", 0),
         formula=formula,
+        banding=None if fields.get("banding") is None else _parse_banding(fields["banding"]),
+        steps=None if fields.get("steps") is None else _parse_steps(fields["steps"]),
+        read_shape=None if fields.get("read_shape") is None else _parse_read_shape(fields),
     )
+
+
+def _parse_banding(fields: Any) -> Banding:
+    lines = [_numbers(fields, key).tolist() for key in Banding._fields]
+    sound = all(len(pair) == 2 and pair[1] >= 0 for pair in lines)
+    _require(sound, '"banding" must hold a variance and its error for rows and for columns')
+    return Banding(*(LineNoise(*pair) for pair in lines))
+
+
+def _parse_steps(fields: Any) -> Steps:
+    intensity, step = _numbers(fields, "intensity"), _numbers(fields, "step", 0)
+    sound = 0 < intensity.size == step.size and (np.diff(intensity) >= 0).all()
+    _require(sound, '"steps" must hold a step for each intensity, in order')
+    return Steps(intensity, step)
+
+
+def _parse_read_shape(fields: Any) -> float:
+    shape = _optional_number(fields, "read_shape", READ_SHAPES[0]) or 0.0
+    _require(shape <= READ_SHAPES[1], '"read_shape" is out of range')
+    return shape
 
 
 def _parse_curve(fields: Any) -> Curve:

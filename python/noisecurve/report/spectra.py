@@ -72,7 +72,7 @@ def _draw_heat_map(axes: Axes, values: Floats, reach: float) -> AxesImage:
 def draw_bands(axes: Axes, noise: ChannelNoise, colour: str, scale: int) -> None:
     """The root mean square of the DCT coefficients below and above the anti-diagonal."""
     grid = _measured_intensities(noise)
-    power = noise.relative_spectrum(grid, scale) * noise.variance(grid)[:, None, None]
+    power = noise.dct_variances(grid, scale)
     size = power.shape[-1]
     order = np.add.outer(np.arange(size), np.arange(size))
     for label, band, line, width in (
