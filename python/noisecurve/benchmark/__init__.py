@@ -1,0 +1,1 @@
+"""Scoring estimators against images whose noise is known."""
