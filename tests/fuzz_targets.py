@@ -3,11 +3,9 @@
 A target takes bytes and a scratch folder. It may return or raise InputError, and nothing else.
 """
 
-import io
 import struct
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 

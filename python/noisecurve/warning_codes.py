@@ -71,6 +71,10 @@ CODES: dict[str, tuple[str, str]] = {
         "the raw was compressed with loss, so its noise is no longer the sensor's alone",
         "For the sensor's figures use a lossless raw",
     ),
+    "unknown-black": (
+        "LibRaw does not give the black level of this maker's raws, so the read noise is unknown",
+        "Pass black_level=, or convert the file to DNG",
+    ),
     "depth-reduced": (
         "the format holds fewer bits than the image, which was scaled down",
         "Write .png or .tif to keep all",
@@ -79,6 +83,14 @@ CODES: dict[str, tuple[str, str]] = {
         "an output's name was that of a file that noisecurve did not write, or that was edited "
         "since. That file is now a numbered backup",
         "To replace files without a backup, pass overwrite=True",
+    ),
+    "metadata-dropped": (
+        "the output lacks something that the original carried beside its pixels",
+        "Keep the original; a copy of all its images in its own format keeps the most",
+    ),
+    "not-applied": (
+        "the raw asks for a correction that was not made",
+        "Write a .dng, and develop that in a raw converter",
     ),
     # Clips
     "scene-cut": (

@@ -131,14 +131,14 @@ def test_a_neutral_scene_develops_to_grey(tmp_path, cfa):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(file, *_, **__):
+    def fail(file, *_):
         file.write(b"half")
         raise OSError("no space left")
 
-    monkeypatch.setattr(encoders.tifffile, "imwrite", fail)
-    (tmp_path / "out.tif").write_bytes(b"old")
+    monkeypatch.setattr(encoders, "png", fail)
+    (tmp_path / "out.png").write_bytes(b"old")
     with pytest.raises(OSError, match="no space"):
-        write_image(tmp_path / "out.tif", np.zeros((8, 8)))
+        write_image(tmp_path / "out.png", np.zeros((8, 8), np.uint8))
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 

@@ -83,3 +83,18 @@ def tiled(pattern, shape):
 def letters(cfa):
     side = int(len(cfa) ** 0.5)
     return np.reshape(list(cfa), (side, side))
+
+
+def opcode_list(code, *opcodes):
+    """A DNG's tag, from (opcode, parameters) pairs."""
+    parts = (struct.pack(">4I", kind, 0x1030000, 1, len(body)) + body for kind, body in opcodes)
+    content = struct.pack(">I", len(opcodes)) + b"".join(parts)
+    return code, 7, len(content), content
+
+
+def gain_map(gains, area=(0, 0, 0, 0), pitch=1):
+    """An opcode whose grid spans the active area."""
+    gains = np.array(gains, ">f4")
+    spacing = [1 / max(side - 1, 1) for side in gains.shape]
+    fields = *area, 0, 1, pitch, pitch, *gains.shape, *spacing, 0, 0, 1
+    return 9, struct.pack(">10I4dI", *fields) + gains.tobytes()

@@ -8,19 +8,42 @@ from PIL.TiffImagePlugin import IFDRational
 
 from noisecurve.image import Image
 from noisecurve.io import exif
+from noisecurve.io.tiff.directory import RATIONAL, SHORT, TEXT, Directory
+
+_METADATA = {
+    "make": exif.MAKE,
+    "model": exif.MODEL,
+    "orientation": exif.ORIENTATION,
+    "iso": exif.ISO,
+    "exposure_time": exif.EXPOSURE_TIME,
+}
 
 
-def extratags(image: Image) -> list[tuple[Any, ...]]:
-    """The metadata as tifffile's `extratags`."""
-    tags: list[tuple[Any, ...]] = []
-    for code, value in _values(image).items():
-        if isinstance(value, str):
-            tags.append((code, "s", 0, value.encode("ascii", "replace")))
-        elif isinstance(value, IFDRational):
-            tags.append((code, "2I", 1, (value.numerator, value.denominator)))
-        else:
-            tags.append((code, "H", 1, value))
-    return tags
+def update(first: Directory, image: Image) -> None:
+    """Makes the tags say what the image's metadata says. Those that agree stay as they are."""
+    stated, wanted = exif.values(first), _values(image)
+    before = exif.metadata(stated)
+    changed = [c for key, c in _METADATA.items() if before.get(key) != image.metadata.get(key)]
+    for code in {*changed, *(code for code in wanted if not stated.get(code))}:
+        for directory in (first, *first.children.get(exif.EXIF_IFD, ())):
+            directory.remove([code])
+        if code in wanted:
+            _put(first, code, wanted[code])
+
+
+def fraction(value: float) -> tuple[int, int]:
+    """As a TIFF's rational."""
+    return Fraction(value).limit_denominator(2**31 // int(value + 1024) or 1).as_integer_ratio()
+
+
+def _put(first: Directory, code: int, value: Any) -> None:
+    directory = first
+    if code >= exif.EXPOSURE_TIME:
+        directory = first.children.setdefault(exif.EXIF_IFD, [Directory(first.order)])[0]
+    if isinstance(value, IFDRational):
+        directory.set(code, RATIONAL, (value.numerator, value.denominator))
+    else:
+        directory.set(code, TEXT if isinstance(value, str) else SHORT, value)
 
 
 def block(image: Image) -> bytes:
@@ -38,19 +61,11 @@ def from_metadata(image: Image) -> bytes:
 
 
 def _values(image: Image) -> dict[int, Any]:
-    metadata = image.metadata
-    values = {
-        exif.MAKE: metadata.get("make"),
-        exif.MODEL: metadata.get("model"),
-        exif.ORIENTATION: metadata.get("orientation"),
-        exif.ISO: min(int(metadata.get("iso") or 0), 65535),
-        exif.EXPOSURE_TIME: metadata.get("exposure_time"),
-        **(image.embedded.shot or {}),
-    }
+    values = {code: image.metadata.get(key) for key, code in _METADATA.items()}
+    values[exif.ISO] = min(int(values[exif.ISO] or 0), 65535)
+    values |= image.embedded.shot or {}
     return {
-        code: IFDRational(Fraction(value).limit_denominator(2**31 // int(value + 1024)))
-        if code in exif.RATIONALS
-        else value
+        code: IFDRational(*fraction(min(value, 2**31))) if code in exif.RATIONALS else value
         for code, value in values.items()
         if value
     }

@@ -12,12 +12,14 @@ from typing import Any
 from numpy.typing import DTypeLike
 
 from noisecurve._common import checks
+from noisecurve._common.forking import fork_safe_lock
 from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level, override
 from noisecurve.io.formats import sniff
 from noisecurve.io.raw import headerless
 from noisecurve.io.request import Pages, Request, pixel_limit
+from noisecurve.io.scientific.fits_planes import Extension
 
 _READERS = {
     "raw": "raw.libraw",
@@ -25,6 +27,8 @@ _READERS = {
     **dict.fromkeys(("webp", "gif", "bmp", "jpeg2000", "avif"), "pictures.pillow"),
     **{name: f"scientific.{name}" for name in ("tiff", "npy", "fits")},
 }
+# A child that is forked in the middle of an import would wait for it for ever.
+_IMPORTING = fork_safe_lock()
 
 
 def read(
@@ -38,6 +42,7 @@ def read(
     alpha: bool = False,
     max_pixels: int | None = None,
     threads: int | None = None,
+    extension: Extension = None,
     shape: tuple[int, int] | None = None,
     dtype: DTypeLike | None = None,
     offset: int = 0,
@@ -55,6 +60,7 @@ def read(
     channel_axis, alpha : as in `estimate`, for a .npy file. Other formats say for themselves.
     max_pixels : larger images are refused. By default NOISECURVE_MAX_PIXELS, or two gigapixels.
     threads : how many may decode the tiles or strips of a DNG or TIFF; as in `estimate`.
+    extension : of a FITS file, as "SCI", ("SCI", 2) or an index. By default its science images.
     shape : (height, width), which says that the file is a headerless dump of one or more frames.
     dtype : a dump's samples: "uint16", ">u2" and the like, or packed "mipi10" or "mipi12".
     offset, row_bytes : the bytes before a dump's first row, and from one row to the next.
@@ -65,7 +71,7 @@ def read(
         If the file is empty, truncated, damaged, too large or not an image.
     """
     layout = headerless.layout(shape, dtype, offset, row_bytes)
-    request = _request(path, max_pixels, channel_axis, alpha, threads)
+    request = _request(path, max_pixels, channel_axis, alpha, threads, extension)
     with _explained(request.path), _opened(request, layout) as pages:
         index = checks.integer("page", page, -len(pages), len(pages) - 1) % len(pages)
         image = _page(request, pages, index)
@@ -82,11 +88,12 @@ def read_pages(
     alpha: bool = False,
     max_pixels: int | None = None,
     threads: int | None = None,
+    extension: Extension = None,
     **dump: Any,
 ) -> Iterator[Image]:
     """Yields each image of a file, one in memory at a time. The options are those of `read`."""
     layout = headerless.layout(**dump)
-    request = _request(path, max_pixels, channel_axis, alpha, threads)
+    request = _request(path, max_pixels, channel_axis, alpha, threads, extension)
     with _explained(request.path), _opened(request, layout) as pages:
         for index in range(len(pages)):
             image = _page(request, pages, index)
@@ -99,6 +106,7 @@ def _request(
     channel_axis: int | None,
     alpha: bool,
     threads: int | None,
+    extension: Extension,
 ) -> Request:
     if not isinstance(path, str | bytes | os.PathLike):
         raise InputError(f"a path is needed, not a {type(path).__name__}")
@@ -111,7 +119,8 @@ def _request(
     if status.st_size == 0:
         raise InputError(f"{name}: the file is empty")
     limit = pixel_limit(max_pixels)
-    return Request(name, status.st_size, limit, channel_axis, alpha, checks.thread_count(threads))
+    options = channel_axis, alpha, checks.thread_count(threads), extension
+    return Request(name, status.st_size, limit, *options, status.st_mtime_ns)
 
 
 @contextmanager
@@ -132,7 +141,9 @@ def _reader(request: Request) -> AbstractContextManager[Pages]:
         raise InputError("this is a video, not an image: measure it with estimate_video")
     if kind not in _READERS:
         raise InputError(f"{kind.upper()} images cannot be read: convert it to TIFF or PNG")
-    return import_module(f"noisecurve.io.{_READERS[kind]}").pages(request)
+    with _IMPORTING:
+        module = import_module(f"noisecurve.io.{_READERS[kind]}")
+    return module.pages(request)
 
 
 def _page(request: Request, pages: Pages, index: int) -> Image:
@@ -140,7 +151,17 @@ def _page(request: Request, pages: Pages, index: int) -> Image:
     metadata = {"path": request.path, "bit_depth": 8 * image.pixels.itemsize, **image.metadata}
     if len(pages) > 1:
         metadata |= {"page": index, "pages": len(pages)}
-    return replace(image, metadata=metadata)
+    if (origin := image.embedded.origin) is not None:
+        origin = replace(
+            origin,
+            path=os.path.abspath(request.path),
+            stamp=(request.file_size, request.modified_ns),
+            page=index,
+            pages=len(pages),
+            shape=image.pixels.shape,
+            dtype=image.pixels.dtype,
+        )
+    return replace(image, metadata=metadata, embedded=replace(image.embedded, origin=origin))
 
 
 @contextmanager

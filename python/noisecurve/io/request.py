@@ -13,6 +13,7 @@ from typing import TypeAlias
 from noisecurve._common import checks
 from noisecurve.errors import InputError
 from noisecurve.image import Image
+from noisecurve.io.scientific.fits_planes import Extension
 
 Pages: TypeAlias = Sequence[Callable[[], Image]]
 
@@ -30,6 +31,8 @@ class Request:
     channel_axis: int | None = None
     alpha: bool = False
     threads: int = 1
+    extension: Extension = None
+    modified_ns: int = 0
 
     def check_size(self, height: int, width: int, bands: int = 1) -> None:
         """To be called with what a header claims, before memory is set aside for it."""

@@ -13,6 +13,7 @@ from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.io import exif
 from noisecurve.io.request import Request
+from noisecurve.io.tiff.directory import BYTE, SHORT, Directory
 
 CFA_SHAPE, CFA_PATTERN = 33421, 33422
 DNG_VERSION, UNIQUE_MODEL, COLOUR_MATRIX, NOISE_PROFILE = 50706, 50708, 50721, 51041
@@ -82,11 +83,10 @@ def cfa(page: Any) -> Array | None:
     return np.reshape([CFA_COLOURS[colour] for colour in pattern], shape)
 
 
-def cfa_tags(pattern: Array | None) -> list[tuple[Any, ...]]:
-    if pattern is None:
-        return []
-    codes = [colour_code(name) for name in pattern.flat]
-    return [(CFA_SHAPE, "H", 2, pattern.shape), (CFA_PATTERN, "B", len(codes), codes)]
+def state_pattern(directory: Directory, pattern: Array | None) -> None:
+    if pattern is not None:
+        directory.set(CFA_SHAPE, SHORT, pattern.shape)
+        directory.set(CFA_PATTERN, BYTE, [colour_code(name) for name in pattern.flat])
 
 
 def colour_code(name: str) -> int:

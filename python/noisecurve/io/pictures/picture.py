@@ -1,4 +1,4 @@
-"""From decoded samples to an `Image`: what the ordinary formats have in common."""
+"""From samples to an `Image` and back: what the ordinary formats have in common."""
 
 from dataclasses import replace
 
@@ -7,9 +7,12 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve.image import Image, from_array
 from noisecurve.image.embedded import Embedded
+from noisecurve.io.depth import with_full_scale
 from noisecurve.io.exif import metadata, tags_of
 
 CMYK = ("C", "M", "Y", "K")
+# Where an ICC profile names the colour space that it is for.
+_PROFILE_SPACE = slice(16, 20)
 
 
 def picture(
@@ -30,12 +33,7 @@ def picture(
         metadata={"format": kind},
         embedded=Embedded(exif=exif or None, icc=icc or None),
     )
-    if largest is not None and samples.dtype.kind == "u" and largest < np.iinfo(samples.dtype).max:
-        image = replace(
-            image,
-            white_level=(float(largest),) * len(image.channels),
-            metadata={**image.metadata, "bit_depth": largest.bit_length()},
-        )
+    image = with_full_scale(image, largest)
     return replace(image, metadata={**image.metadata, **metadata(tags_of(exif or b""))})
 
 
@@ -44,3 +42,14 @@ def without_false_colour(samples: Array) -> Array:
     if (samples[..., :2] == samples[..., 1:3]).all():
         return np.ascontiguousarray(samples[..., 2:])
     return samples
+
+
+def profile_of(image: Image) -> bytes:
+    """The ICC profile, unless it is for other channels: a palette may have turned out grey."""
+    profile = image.embedded.icc or b""
+    return b"" if image.pixels.ndim == 2 and profile[_PROFILE_SPACE] == b"RGB " else profile
+
+
+def samples_of(image: Image) -> Array:
+    pixels = image.pixels if image.alpha is None else np.dstack([image.pixels, image.alpha])
+    return np.ascontiguousarray(pixels, image.pixels.dtype.newbyteorder("="))

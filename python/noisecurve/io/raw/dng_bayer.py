@@ -15,9 +15,9 @@ from noisecurve.image import Image, from_array, override
 from noisecurve.image.embedded import Embedded
 from noisecurve.io import exif, tiff_tags
 from noisecurve.io.pictures import jpeg
-from noisecurve.io.raw.dng_header import DngHeader
+from noisecurve.io.raw.dng_header import CFA_LAYOUT, LINEARISATION, DngHeader
 
-_CFA_LAYOUT, _LINEARISATION, _PRIVATE_DATA = 50711, 50712, 50740
+_PRIVATE_DATA = 50740
 _BAYER = ("RGGB", "BGGR", "GRBG", "GBRG")
 # Version 1.0 wrote differences of 16 bits in a way of its own.
 _STANDARD_JPEG_SINCE = (1, 1)
@@ -37,7 +37,7 @@ def read(header: DngHeader, sizes: Any, threads: int) -> Image | None:
     if codes is None:
         return None
     white = int(header.numbers(tiff_tags.WHITE_LEVEL)[0])
-    table = header.numbers(_LINEARISATION).astype(np.uint16)
+    table = header.numbers(LINEARISATION).astype(np.uint16)
     pixels = tiff_tags.visible(codes, sizes)
     # libjpeg decodes damaged data in silence, and its values then drift out of range.
     if pixels.max() >= (len(table) or 2 ** white.bit_length()):
@@ -57,7 +57,7 @@ def _is_common(header: DngHeader, shot: dict[int, Any]) -> bool:
         and pattern is not None
         and pattern.shape == (2, 2)
         and "".join(pattern.flat) in _BAYER
-        and sensor.tags.valueof(_CFA_LAYOUT, 1) == 1
+        and sensor.tags.valueof(CFA_LAYOUT, 1) == 1
         and all(sensor.databytecounts)
         # Where the tags are silent, LibRaw may know the camera or read the maker's notes.
         and header.black() is not None

@@ -1,58 +1,94 @@
 """Writing sensor data as a DNG that raw developers treat as they would the original."""
 
-from typing import Any, BinaryIO
+import struct
+from contextlib import suppress
+from typing import BinaryIO
 
 import numpy as np
-import tifffile
-from numpy.typing import ArrayLike
-from tifffile import PHOTOMETRIC
+from tifffile import PHOTOMETRIC, TIFF
 
 from noisecurve._common.types import Array
 from noisecurve.image import Image
-from noisecurve.io import exif_encoder, tiff_tags
+from noisecurve.io import exif, exif_encoder, originals, tiff_tags
+from noisecurve.io.raw import dng_copy, dng_fields
+from noisecurve.io.raw.dng_fields import fractions
+from noisecurve.io.raw.dng_header import DEFAULT_SCALE, PLACED_TAGS
+from noisecurve.io.stacks import Stack
+from noisecurve.io.tiff import container, original, samples
+from noisecurve.io.tiff.directory import (
+    BYTE,
+    EXIF,
+    LONG,
+    RATIONAL,
+    SHORT,
+    SIGNED_RATIONAL,
+    TEXT,
+    Directory,
+)
 
-_BACKWARD_VERSION, _PLANE_COLOUR = 50707, 50710
-_AS_SHOT_NEUTRAL, _ILLUMINANT = 50728, 50778
-_D65 = 21
-_DENOMINATOR = 10_000
+_PLANE_COLOUR, _AS_SHOT_NEUTRAL, _ILLUMINANT = 50710, 50728, 50778
+_D65, _EXIF_PATTERN = 21, 41730
 _SRGB_TO_XYZ = np.array(
     [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
 )
 
 
-def encode(target: BinaryIO, image: Image) -> None:
-    """Writes a mosaic, a monochrome image or linear RGB, uncompressed.
+def encode(file: BinaryIO, stack: Stack) -> list[str]:
+    """Returns the names of what the original had and the new file lacks.
 
     The original's NoiseProfile is left out: it would not describe pixels that were denoised.
     """
-    pixels = image.pixels
-    colours = _colours(image)
+    image = stack.pages[0]
+    origin = originals.unchanged(image, "dng")
+    if origin and originals.is_whole(stack.pages):
+        dropped = dng_copy.encode(file, image, origin)
+        if dropped is not None:
+            return dropped
+    directory = new_directory(image, _shot(image))
+    container.write(file, [directory])
+    return originals.contents(image, kept=directory.codes())
+
+
+def new_directory(image: Image, directory: Directory, compress: bool = True) -> Directory:
+    """Puts a mosaic, a monochrome image or linear RGB into `directory`, with how to render it."""
+    colours, known = _colours(image), image.embedded
     camera = " ".join(filter(None, map(image.metadata.get, ("make", "model")))) or "noisecurve"
-    tags = [
-        (tiff_tags.DNG_VERSION, "B", 4, (1, 4, 0, 0)),
-        (_BACKWARD_VERSION, "B", 4, (1, 3, 0, 0)),
-        (tiff_tags.UNIQUE_MODEL, "s", 0, camera.encode("ascii", "replace")),
-        *exif_encoder.extratags(image),
-        *_pattern_tags(image, colours),
-        *_level_tags(image),
-        *(image.embedded.dng or _colour_tags(image, colours)),
-    ]
-    tifffile.imwrite(
-        target,
-        pixels.astype(np.uint16, copy=False),
-        photometric=PHOTOMETRIC.LINEAR_RAW if pixels.ndim == 3 else PHOTOMETRIC.CFA,
-        planarconfig="contig" if pixels.ndim == 3 else None,
-        extrasamples=(),
-        rowsperstrip=len(pixels),
-        metadata=None,
-        software="noisecurve",
-        extratags=list({tag[0]: tag for tag in tags}.values()),
-    )
-    if not colours:
-        # tifffile will not write linear data of one sample.
-        target.seek(0)
-        with tifffile.TiffFile(target, mode="r+") as file:
-            file.pages.first.tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC.LINEAR_RAW)
+    directory.set(original.SUBFILE_TYPE, LONG, 0)
+    directory.set(original.SOFTWARE, TEXT, "noisecurve")
+    directory.set(tiff_tags.DNG_VERSION, BYTE, (1, 4, 0, 0))
+    directory.set(dng_fields.BACKWARD_VERSION, BYTE, (1, 3, 0, 0))
+    directory.set(tiff_tags.UNIQUE_MODEL, TEXT, camera)
+    photometric = PHOTOMETRIC.LINEAR_RAW if image.cfa is None else PHOTOMETRIC.CFA
+    directory.set(samples.PHOTOMETRIC, SHORT, photometric)
+    if image.cfa is not None:
+        directory.set(_PLANE_COLOUR, BYTE, list(map(tiff_tags.colour_code, colours)))
+    exif_encoder.update(directory, image)
+    dng_fields.state_levels(directory, image)
+    if known.pixel_aspect:
+        scale = max(known.pixel_aspect, 1), max(1 / known.pixel_aspect, 1)
+        directory.set(DEFAULT_SCALE, RATIONAL, fractions(scale))
+    for code, kind, _, values in known.dng or ():
+        directory.set(code, TIFF.DATA_DTYPES.get(kind, kind), values)
+    if known.origin and known.origin.shape != image.pixels.shape:
+        directory.remove(PLACED_TAGS)
+    if colours and not known.dng:
+        _state_colours(directory, image, colours)
+    dng_fields.store_pixels(directory, directory, image.pixels, compress)
+    return directory
+
+
+def _shot(image: Image) -> Directory:
+    """The original's EXIF, GPS position, author and the like, if it is laid out as TIFF."""
+    origin = originals.unchanged(image, "raw") or originals.unchanged(image, "dng")
+    if origin is not None:
+        with suppress(struct.error), original.opened(origin.path) as source:
+            if source.is_tiff:
+                directory = original.descriptive(source.directory(source.first))
+                # Converters would take the levels and borders in there for those of this file.
+                for settings in directory.children.get(EXIF, ()):
+                    settings.remove([exif.NOTES, _EXIF_PATTERN])
+                return directory
+    return Directory()
 
 
 def _colours(image: Image) -> str:
@@ -65,42 +101,13 @@ def _colours(image: Image) -> str:
     return "".join(colour for colour in dict.fromkeys(order) if colour in present)
 
 
-def _pattern_tags(image: Image, colours: str) -> list[tuple[Any, ...]]:
-    if image.cfa is None:
-        return []
-    codes = [tiff_tags.colour_code(colour) for colour in colours]
-    return [*tiff_tags.cfa_tags(image.cfa), (_PLANE_COLOUR, "B", len(codes), codes)]
-
-
-def _level_tags(image: Image) -> list[tuple[Any, ...]]:
-    blacks = np.array(image.black_level or (0.0,) * len(image.channels))
-    shape = (1, 1)
-    if image.cfa is not None and np.ptp(blacks) > 0:
-        blacks = blacks[[image.channels.index(name) for name in image.cfa.flat]]
-        shape = image.cfa.shape
-    elif image.cfa is not None:
-        blacks = blacks[:1]
-    white = round(min(image.white_level or (np.iinfo(image.pixels.dtype).max,)))
-    samples = 1 if image.pixels.ndim == 2 else image.pixels.shape[2]
-    return [
-        (tiff_tags.BLACK_SHAPE, "H", 2, shape),
-        _rationals(tiff_tags.BLACK_LEVEL, "2I", np.maximum(blacks, 0)),
-        (tiff_tags.WHITE_LEVEL, "I", samples, (white,) * samples),
-    ]
-
-
-def _colour_tags(image: Image, colours: str) -> list[tuple[Any, ...]]:
-    if not colours:
-        return []
-    count = len(colours)
-    tags = [
-        _rationals(tiff_tags.COLOUR_MATRIX, "2i", _xyz_to_camera(image, colours)),
-        (_ILLUMINANT, "H", 1, _D65),
-    ]
+def _state_colours(directory: Directory, image: Image, colours: str) -> None:
+    count, matrix = len(colours), _xyz_to_camera(image, colours)
+    directory.set(tiff_tags.COLOUR_MATRIX, SIGNED_RATIONAL, fractions(matrix))
+    directory.set(_ILLUMINANT, SHORT, _D65)
     balance = image.embedded.white_balance
     if balance is not None and len(balance := balance[:count]) == count and (balance > 0).all():
-        tags.append(_rationals(_AS_SHOT_NEUTRAL, "2I", balance.min() / balance))
-    return tags
+        directory.set(_AS_SHOT_NEUTRAL, RATIONAL, fractions(balance.min() / balance))
 
 
 def _xyz_to_camera(image: Image, colours: str) -> Array:
@@ -116,8 +123,3 @@ def _xyz_to_camera(image: Image, colours: str) -> Array:
     if len(daylight) == count and (daylight > 0).all():
         response = response / daylight[:, np.newaxis]
     return response @ np.linalg.inv(_SRGB_TO_XYZ)
-
-
-def _rationals(code: int, kind: str, values: ArrayLike) -> tuple[Any, ...]:
-    numerators = np.rint(np.ravel(values) * _DENOMINATOR).astype(int).tolist()
-    return code, kind, len(numerators), [part for top in numerators for part in (top, _DENOMINATOR)]

@@ -3,6 +3,7 @@
 import ctypes
 import io
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,10 +17,11 @@ import rawpy
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array, override
-from noisecurve.image.embedded import Embedded
+from noisecurve.image.embedded import Embedded, Origin
 from noisecurve.io import exif
 from noisecurve.io.raw import raw_camera
 from noisecurve.io.request import Pages, Request
+from noisecurve.warning_codes import make_warning
 
 # Every period that LibRaw knows (2, 6, 8, 16) divides this.
 _PATTERN_SPAN = 48
@@ -76,7 +78,7 @@ def decoded(
     try:
         with opened(request.path) as raw:
             request.check_size(raw.sizes.raw_height, raw.sizes.raw_width)
-            image = (decode or unpacked)(raw)
+            image = decode(raw) if decode else _makers_own(raw, stated.get("make", ""))
             return replace(image, metadata={**_settings(raw, image), **image.metadata, **stated})
     except rawpy.LibRawUnsufficientMemoryError as error:
         raise MemoryError from error
@@ -105,6 +107,21 @@ def unpacked(raw: Any) -> Image:
         xyz_to_camera=np.array(raw.rgb_xyz_matrix, float),
     )
     return replace(image, metadata=exif.metadata(shot), embedded=embedded)
+
+
+def _makers_own(raw: Any, make: str) -> Image:
+    """A raw that is no DNG, so that LibRaw's knowledge of the camera is all there is."""
+    image, sizes = unpacked(raw), raw.sizes
+    if make.lower().startswith("canon"):
+        # The table has the converter's range. Other makers' own levels are limits of linearity.
+        own = min(filter(None, raw.camera_white_level_per_channel or ()), default=0)
+        if max(image.black_level or (0,)) < own < raw.white_level:
+            image = override(image, white_level=own)
+    if re.match("phase one|leaf|mamiya", make, re.I) and not any(image.black_level or ()):
+        image = replace(image, black_level=None, warnings=(make_warning("unknown-black"),))
+    aspect = sizes.pixel_aspect if sizes.pixel_aspect != 1 else None
+    embedded = replace(image.embedded, pixel_aspect=aspect, origin=Origin("raw"))
+    return replace(image, embedded=embedded)
 
 
 def _mosaic(raw: Any) -> Image:

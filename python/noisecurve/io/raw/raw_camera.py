@@ -1,5 +1,6 @@
 """The camera of a raw that is not laid out as TIFF. LibRaw's Python binding does not name it."""
 
+import re
 import struct
 from typing import Any, BinaryIO
 
@@ -18,6 +19,8 @@ def metadata(request: Request) -> dict[str, Any]:
         head = file.read(_HEAD_BYTES)
         if head[6:14] == b"HEAPCCDR":
             return _from_ciff(file, int.from_bytes(head[2:6], "little"), request.file_size)
+    if re.search(b"IIII.waR|MMMMRaw", head[:40], re.S):
+        return {"make": "Phase One", **exif.metadata(exif.tags_of(head))}
     if head.startswith((b"II", b"MM")):
         # Canon's CR2, Olympus and Panasonic change only the first bytes.
         return exif.metadata(exif.tags_of(head))

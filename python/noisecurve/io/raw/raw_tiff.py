@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 
 from noisecurve._common.types import Floats
+from noisecurve.errors import InputError
 from noisecurve.image import Image, override
+from noisecurve.image.embedded import Origin
 from noisecurve.io import exif, tiff_tags
-from noisecurve.io.raw import dng_bayer, libraw
-from noisecurve.io.raw.dng_header import DngHeader
+from noisecurve.io.no_data import with_no_data
+from noisecurve.io.raw import dng_bayer, dng_fields, dng_frame, libraw, opcodes
+from noisecurve.io.raw.dng_header import LINEARISATION, DngHeader
 from noisecurve.io.request import Request
 from noisecurve.warning_codes import make_warning
+
+# None, lossless JPEG, Deflate, lossy JPEG and JPEG XL.
+_DNG_COMPRESSIONS, _VC5 = (1, 7, 8, 34892, 52546), 9
 
 
 def is_raw(file: Any, request: Request) -> bool:
@@ -37,30 +43,65 @@ def decoded(file: Any, request: Request) -> Image:
         return libraw.decoded(request, stated)
     request.check_size(sensor.imagelength, sensor.imagewidth)
     tiff_tags.check_pixels(sensor, request)
+    if sensor.compression not in _DNG_COMPRESSIONS:
+        kind = (
+            "GoPro's GPR" if sensor.compression == _VC5 else f"DNG compression {sensor.compression}"
+        )
+        raise InputError(f"{kind} is not supported: convert the file with Adobe DNG Converter")
     header = DngHeader(first, sensor)
-    return libraw.decoded(
-        request, stated | header.metadata(), partial(_dng, header, request.threads)
-    )
+    stated |= header.metadata()
+    if header.is_beyond_libraw:
+        image = _completed(dng_frame.read(header, request.threads), header, header.origin)
+        return replace(image, metadata={**image.metadata, **stated})
+    return libraw.decoded(request, stated, partial(_dng, header, request.threads))
 
 
 def _dng(header: DngHeader, threads: int, opened: Any) -> Image:
-    sensor = header.sensor
-    image = dng_bayer.read(header, opened.sizes, threads) or libraw.unpacked(opened)
-    if sensor.dtype is not None and sensor.dtype.kind == "f":
-        # LibRaw has rescaled and rounded these.
-        frame = sensor.asarray(maxworkers=tiff_tags.workers(sensor, threads))
-        image = replace(image, pixels=tiff_tags.visible(frame, opened.sizes))
-        white = min(header.numbers(tiff_tags.WHITE_LEVEL), default=1.0)
-        image = override(image, black_level=0, white_level=white)
+    sizes = opened.sizes
+    image = dng_bayer.read(header, sizes, threads) or libraw.unpacked(opened)
+    return _completed(image, header, (sizes.top_margin, sizes.left_margin))
+
+
+def _completed(image: Image, header: DngHeader, corner: tuple[int, int]) -> Image:
+    """With what the tags add. The image starts at `corner` of the frame, which LibRaw may put a
+    pixel later than the file does."""
+    shift = corner[0] - header.origin[0], corner[1] - header.origin[1]
     if (black := header.black()) is not None:
-        # LibRaw may start the visible area a pixel later than the file does.
-        shift = np.subtract(header.origin, (opened.sizes.top_margin, opened.sizes.left_margin))
-        image = override(image, black_level=_by_channel(np.roll(black, shift, (0, 1)), image))
-    return replace(
-        image,
-        warnings=(make_warning("lossy-raw"),) if header.lossy else (),
-        embedded=replace(image.embedded, dng=header.rendering_tags()),
+        black = np.roll(black, np.negative(shift), (0, 1))
+        image = override(image, black_level=_by_channel(black, image))
+    image = _without_deltas(_with_bad_pixels_masked(image, header), header, corner)
+    maps, others = header.corrections(shift)
+    embedded = replace(
+        image.embedded,
+        dng=header.rendering_tags(aligned=not any(shift)),
+        gain_maps=tuple(maps) or None,
+        corrections=tuple(others) or None,
+        pixel_aspect=header.pixel_aspect(),
+        origin=Origin("dng", corner=corner, levels=dng_fields.levels_of(image)),
     )
+    warnings = (make_warning("lossy-raw"),) if header.lossy else ()
+    return replace(image, warnings=warnings, embedded=embedded)
+
+
+def _with_bad_pixels_masked(image: Image, header: DngHeader) -> Image:
+    """A converter finds them by their value, which denoising must leave."""
+    for opcode in header.opcode_list(opcodes.AS_STORED):
+        if opcode.code == opcodes.BAD_VALUE and LINEARISATION not in header.tags:
+            return with_no_data(image, int.from_bytes(opcode.body[:4]))
+    return image
+
+
+def _without_deltas(image: Image, header: DngHeader, corner: tuple[int, int]) -> Image:
+    """Takes out the black level's known steps between rows and columns, which are not noise."""
+    deltas = header.black_deltas(corner, image.pixels.shape)
+    if deltas is None:
+        return image
+    pixels = dng_fields.shifted(image.pixels, -deltas, image)
+    if image.pixels.dtype.kind == "u" and np.array_equal(
+        whole := dng_fields.counts(pixels), pixels
+    ):
+        pixels = whole
+    return replace(image, pixels=pixels)
 
 
 def _by_channel(black: Floats, image: Image) -> list[float]:

@@ -1,7 +1,6 @@
 """FITS, through Astropy."""
 
 import math
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,23 +10,27 @@ from typing import Any
 
 import numpy as np
 
+from noisecurve._common.forking import fork_safe_lock
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError, missing_extra
 from noisecurve.image import Image, from_array, override
-from noisecurve.image.embedded import Embedded
+from noisecurve.image.embedded import Embedded, Origin
 from noisecurve.io.exif import known, positive, text
+from noisecurve.io.no_data import with_no_data
 from noisecurve.io.request import Pages, Request
+from noisecurve.io.scientific import fits_planes
 from noisecurve.warning_codes import make_warning
 
-# Calibrated files carry these beside the science image. They have no noise of their own to measure.
-_ANCILLARY = {"ERR", "DQ", "WHT", "CTX", "CON", "MASK", "UNCERT", "WEIGHT", "IVAR", "AREA"}
-_ANCILLARY |= {"SAMP", "TIME", "FLAGS", "BPM", "ERROR", "VARIANCE"}
-_FILTERS_LOCK = threading.Lock()
+# Guards the warning filters, which all threads share, and Astropy's imports.
+_LOCK = fork_safe_lock()
+_AXIS_LETTERS = {"TIME": "T", "UTC": "T", "TAI": "T", "TT": "T", "MJD": "T"}
+_AXIS_LETTERS |= dict.fromkeys(("WAVE", "AWAV", "FREQ", "VRAD", "VOPT", "VELO", "ENER"), "E")
 
 
 def astropy_fits() -> Any:
     try:
-        from astropy.io import fits
+        with _LOCK:
+            from astropy.io import fits
     except ImportError as error:
         raise missing_extra("fits", "FITS") from error
     return fits
@@ -39,64 +42,92 @@ def pages(request: Request) -> Iterator[Pages]:
     with open(request.path, "rb") as file:
         gzipped = file.read(2) == b"\x1f\x8b"
         file.seek(0)
-        with _quietly():
+        with quietly():
             units = fits.open(file, memmap=False, lazy_load_hdus=False)
         with units:
-            images = [unit for unit in units if unit.is_image and len(unit.shape) >= 2]
-            found = []
-            for unit in [unit for unit in images if not _is_ancillary(unit.name)] or images:
-                # Three planes are the colours of one image; other cubes are stacks.
-                axes = 3 if unit.shape[-3:-2] == (3,) else 2
-                *outer, height, width = unit.shape
-                request.check_size(height, width, math.prod(outer) if gzipped else 1)
-                if not gzipped:
-                    place = unit.fileinfo()
-                    length = math.prod(unit.shape) * abs(unit.header["BITPIX"]) // 8
-                    if isinstance(unit, fits.CompImageHDU):
-                        length = place["datSpan"]
-                    request.check_length(place["datLoc"] + length)
-                found += [
-                    partial(_plane, unit, index, units[0].header)
-                    for index in np.ndindex(unit.shape[:-axes])
-                ]
+            with quietly():
+                found = _planes(units, request, gzipped)
             yield found
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
-    """Astropy remarks on many sound files. Warning filters are shared by all threads."""
-    from astropy.utils.exceptions import AstropyWarning
+def quietly() -> Iterator[None]:
+    """Astropy remarks on many sound files."""
+    with _LOCK:
+        from astropy.utils.exceptions import AstropyWarning
 
-    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=AstropyWarning):
-        yield
-
-
-def _is_ancillary(name: str) -> bool:
-    return name in _ANCILLARY or name.startswith("VAR_")
+        with warnings.catch_warnings(action="ignore", category=AstropyWarning):
+            yield
 
 
-def _plane(unit: Any, index: tuple[int, ...], primary: Any) -> Image:
-    header = unit.header.copy()  # Astropy drops the scaling cards as it reads the data.
-    with _quietly():
+def _planes(units: Any, request: Request, gzipped: bool) -> Pages:
+    chosen = fits_planes.chosen(units, request.extension)
+    images = [index for index, unit in enumerate(units) if fits_planes.is_image(unit)]
+    labels = {index: fits_planes.label(units, index) for index in images} if images != [0] else {}
+    skipped = [label for index, label in labels.items() if index not in chosen]
+    found = []
+    for series in chosen:
+        unit, mask = units[series], fits_planes.mask_of(units, series)
+        for each in (unit,) if mask is None else (unit, mask):
+            _check(each, request, gzipped)
+        # Three planes are the colours of one image; other cubes are stacks.
+        sizes = unit.shape[: -3 if unit.shape[-3:-2] == (3,) else -2]
+        kinds = (text(unit.header.get(f"CTYPE{len(unit.shape) - n}")) for n in range(len(sizes)))
+        axes = "".join(_AXIS_LETTERS.get(kind.split("-")[0], "Q") for kind in kinds)
+        stated = known(format="fits", extension=labels.get(series), skipped_extensions=skipped)
+        header = unit.header.copy()  # Astropy drops the scaling cards as it reads the data.
+        for index in np.ndindex(sizes):
+            embedded = Embedded(fits=header, origin=Origin("fits", series, axes, sizes, index))
+            found.append(partial(_plane, unit, mask, index, units[0].header, stated, embedded))
+    return found
+
+
+def _check(unit: Any, request: Request, gzipped: bool) -> None:
+    *outer, height, width = unit.shape
+    request.check_size(height, width, math.prod(outer) if gzipped else 1)
+    if not gzipped:
+        place = unit.fileinfo()
+        length = math.prod(unit.shape) * abs(unit.header["BITPIX"]) // 8
+        if isinstance(unit, astropy_fits().CompImageHDU):
+            length = place["datSpan"]
+        request.check_length(place["datLoc"] + length)
+
+
+def _values(unit: Any, index: tuple[int, ...]) -> Image:
+    with quietly():
         values = np.asarray(unit.section[index] if index else unit.data)
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
-    image = from_array(values, channel_axis=0 if values.ndim == 3 else None)
+    return from_array(values, channel_axis=0 if values.ndim == 3 else None)
+
+
+def _plane(
+    unit: Any,
+    mask: Any,
+    index: tuple[int, ...],
+    primary: Any,
+    stated: dict[str, Any],
+    embedded: Embedded,
+) -> Image:
+    header = embedded.fits.copy()
+    image = replace(_values(unit, index), embedded=replace(embedded, fits=header))
+    values = image.pixels
 
     def card(*names: str) -> Any:
         return next((at[name] for at in (header, primary) for name in names if name in at), None)
 
     if "BLANK" in header and values.dtype.kind in "iu":
-        image = override(image, mask=image.pixels != header["BLANK"] + header.get("BZERO", 0))
+        image = with_no_data(image, header["BLANK"] + header.get("BZERO", 0))
+    if mask is not None:
+        image = override(image, mask=_values(mask, index).pixels == 0)
     iso = positive(card("ISOSPEED", "ISO"))
     image = replace(
         image,
         metadata=known(
-            format="fits",
+            **stated,
             model=text(card("INSTRUME")),
             iso=iso and round(iso),
             exposure_time=positive(card("EXPTIME", "EXPOSURE")),
         ),
-        embedded=Embedded(fits=header),
     )
     name = text(card("BAYERPAT")).upper()
     if values.ndim == 3 or name in ("", "NONE"):

@@ -13,9 +13,7 @@ from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array
 from noisecurve.io.request import Pages, Request
-
-# No image is this narrow, so such an axis holds channels.
-MOST_BANDS = 16
+from noisecurve.io.stacks import MOST_BANDS
 
 
 @contextmanager

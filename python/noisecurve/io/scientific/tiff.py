@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,17 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.image import Image, override
+from noisecurve.image.embedded import Origin
 from noisecurve.io import exif, tiff_tags
+from noisecurve.io.no_data import with_no_data
 from noisecurve.io.pictures.picture import CMYK, picture, without_false_colour
 from noisecurve.io.request import Pages, Request
-from noisecurve.io.scientific.npy import MOST_BANDS
+from noisecurve.io.stacks import MOST_BANDS
 
 _LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+_NO_DATA = 42113
+# The layouts that a copy with the same directories has too.
+_PORTABLE_KINDS = ("generic", "uniform", "shaped", "imagej", "ome", "mmstack")
 _OPACITIES = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
@@ -38,14 +43,18 @@ def pages(request: Request) -> Iterator[Pages]:
         request.check_size(file.pages.first.imagelength, file.pages.first.imagewidth)
         tiff_tags.check_directories(file)
         series = [each for each in file.series if not _is_ancillary(each.keyframe)]
-        yield [page for each in series or file.series for page in _pages_of(each, request)]
+        yield [
+            page
+            for number, each in enumerate(series or file.series)
+            for page in _pages_of(each, number, request)
+        ]
 
 
 def _is_ancillary(page: Any) -> bool:
     return bool(page.is_reduced or page.is_mask)
 
 
-def _pages_of(series: Any, request: Request) -> list[Callable[[], Image]]:
+def _pages_of(series: Any, number: int, request: Request) -> list[Callable[[], Image]]:
     key = series.keyframe
     request.check_size(key.imagelength, key.imagewidth, key.samplesperpixel * key.imagedepth)
     if key.dtype is None or key.dtype.kind not in "biuf":
@@ -57,37 +66,72 @@ def _pages_of(series: Any, request: Request) -> list[Callable[[], Image]]:
     )
     if narrow and series.kind == "shaped":
         request.check_size(*series.shape)
-        rows = range(count)
-        return [lambda: _image(np.stack([_samples(series, row, request) for row in rows]), key)]
+        return [partial(_from_rows, series, Origin("tiff", number), request)]
     if len(series) < count:
         if series.dataoffset is None:
             raise InputError(f"the file is truncated: it has {len(series)} of {count} pages")
         request.check_length(series.dataoffset + series.nbytes)
     numbers = np.arange(count)[:, np.newaxis]
     outer = series.ndim - key.ndim
-    if "C" in series.axes[:outer] and math.prod(series.shape[:outer]) == count:
-        axis = series.axes.index("C")
-        numbers = np.moveaxis(numbers.reshape(series.shape[:outer]), axis, -1)
-        numbers = numbers.reshape(-1, series.shape[axis])
+    axes, sizes = series.axes[:outer], tuple(series.shape[:outer])
+    if math.prod(sizes) != count:
+        axes, sizes = "Q", (count,)
+    if "C" in axes:
+        axis = axes.index("C")
+        numbers = np.moveaxis(numbers.reshape(sizes), axis, -1).reshape(-1, sizes[axis])
+        axes, sizes = axes.replace("C", "", 1), sizes[:axis] + sizes[axis + 1 :]
         request.check_size(key.imagelength, key.imagewidth, numbers.shape[1] * key.samplesperpixel)
+    if key.imagedepth > 1:
+        axes, sizes = axes + ("Q" if "Z" in axes else "Z"), (*sizes, key.imagedepth)
+    groups = numbers.tolist()
+    origin = cache(
+        lambda: Origin("tiff", number, axes, sizes, (0,) * len(sizes), _directories(series, groups))
+    )
     return [
-        partial(_page, series, group, depth, request)
-        for group in numbers.tolist()
-        for depth in range(key.imagedepth)
+        partial(_page, series, groups, index, origin, request) for index in range(math.prod(sizes))
     ]
 
 
-def _page(series: Any, numbers: list[int], depth: int, request: Request) -> Image:
+def _directories(series: Any, groups: list[list[int]]) -> tuple[tuple[tuple[int, int], ...], ...]:
+    """Where each plane's directory lies; nothing if a copy could not be laid out the same way."""
+    key, count = series.keyframe, len(groups) * len(groups[0])
+    if series.kind not in _PORTABLE_KINDS or key.imagedepth > 1:
+        return ()
+    if series.kind == "imagej" and series.dataoffset is not None:
+        offsets = [key.offset] * count  # A large stack has one directory for all.
+        if len(key.parent.pages) == count:
+            offsets = [page.offset for page in key.parent.pages]
+    elif len(series) == count and all(page is not None for page in series):
+        offsets = [page.offset for page in series]
+    else:
+        return ()
+    return tuple(tuple((offsets[number], number) for number in group) for group in groups)
+
+
+def _from_rows(series: Any, origin: Origin, request: Request) -> Image:
+    rows = [_samples(series, row, request) for row in range(series.shape[0])]
+    return _image(np.stack(rows), series.keyframe, origin)
+
+
+def _page(
+    series: Any, groups: list[list[int]], index: int, origin: Callable[[], Origin], request: Request
+) -> Image:
     """One image, whose channels may each lie on a page of their own."""
     key = series.keyframe
+    group, depth = divmod(index, key.imagedepth)
     parts = []
-    for number in numbers:
+    for number in groups[group]:
         samples = _samples(series, number, request).reshape(key.shaped)[:, depth]
         parts.append(np.moveaxis(samples, 0, -1).reshape(key.imagelength, key.imagewidth, -1))
     if len(parts) == 1:
-        return _image(parts[0], key)
-    image = picture(np.concatenate(parts, axis=2), "tiff", largest=2**key.bitspersample - 1)
-    return replace(image, channels=tuple(f"C{index}" for index in range(len(image.channels))))
+        return _image(parts[0], key, origin().at(index))
+    largest = 2**key.bitspersample - 1
+    samples = np.concatenate(parts, axis=2)
+    if key.photometric == PHOTOMETRIC.MINISWHITE and samples.dtype.kind == "u":
+        samples = largest - samples
+    image = picture(samples, "tiff", largest=largest)
+    image = replace(image, channels=tuple(f"C{index}" for index in range(len(image.channels))))
+    return _described(image, key, origin().at(index))
 
 
 def _samples(series: Any, number: int, request: Request) -> Array:
@@ -106,7 +150,7 @@ def _samples(series: Any, number: int, request: Request) -> Array:
     return page.asarray(maxworkers=tiff_tags.workers(page, request.threads))
 
 
-def _image(samples: Array, key: Any) -> Image:
+def _image(samples: Array, key: Any, origin: Origin) -> Image:
     bits = key.bitspersample
     largest = 2**bits - 1 if isinstance(bits, int) else None
     samples = samples.view(np.uint8) if samples.dtype == bool else samples
@@ -122,6 +166,7 @@ def _image(samples: Array, key: Any) -> Image:
         # A microscope's counts come with a table that only colours the display.
         if samples.itemsize == 1 and not (key.parent.is_imagej or key.parent.is_ome):
             samples, largest = _with_palette(samples, key.colormap), None
+            origin = replace(origin, as_stored=False)
     elif key.photometric == PHOTOMETRIC.MINISWHITE and samples.dtype.kind == "u":
         samples[..., :colours] = largest - samples[..., :colours]
     elif key.photometric == PHOTOMETRIC.SEPARATED and colours == len(CMYK):
@@ -137,13 +182,22 @@ def _image(samples: Array, key: Any) -> Image:
     image = picture(
         samples, "tiff", alpha=alpha, channels=channels, largest=largest, icc=key.iccprofile
     )
-    embedded = replace(image.embedded, premultiplied=EXTRASAMPLE.ASSOCALPHA in extras)
+    image = override(image, cfa=tiff_tags.cfa(key) if image.pixels.ndim == 2 else None)
+    return _described(image, key, origin)
+
+
+def _described(image: Image, key: Any, origin: Origin) -> Image:
+    premultiplied = EXTRASAMPLE.ASSOCALPHA in key.extrasamples
+    embedded = replace(image.embedded, premultiplied=premultiplied, origin=origin)
     if all(0 < density < 2**31 for density in key.resolution):
         resolution = {"resolution": key.resolution, "resolutionunit": key.resolutionunit}
         embedded = replace(embedded, resolution=resolution)
     metadata = {**image.metadata, **exif.metadata(tiff_tags.camera_tags(key))}
     image = replace(image, metadata=metadata, embedded=embedded)
-    return override(image, cfa=tiff_tags.cfa(key) if image.pixels.ndim == 2 else None)
+    try:
+        return with_no_data(image, float(key.tags.valueof(_NO_DATA).replace(",", ".")))
+    except (AttributeError, TypeError, ValueError):
+        return image
 
 
 def _with_palette(samples: Array, colormap: Array) -> Array:
