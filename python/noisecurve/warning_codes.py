@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from noisecurve.errors import NoiseWarning
 
+_LISTED = 5
+
 # A code is part of the public interface: add, but never rename or remove.
 CODES: dict[str, tuple[str, str]] = {
     # Measuring
@@ -57,12 +59,19 @@ CODES: dict[str, tuple[str, str]] = {
     ),
     # Fits
     "poor-fit": ("the polynomial does not describe the bins", "Use model.variance()"),
+    "correlated-gain": (
+        "the noise is correlated, so the slope is not the gain in counts per electron",
+        "For the gain, measure the data before any smoothing, resampling or demosaicing",
+    ),
     "negative-constant": (
         "the read noise is unknown, its square being negative",
         "Use a darker image, or pass black_level= with the right value",
     ),
     # Reading and writing
-    "possible-mosaic": ("a grey image seems to be a colour mosaic", "Give its pattern as cfa"),
+    "possible-mosaic": (
+        "a grey image seems to be a colour mosaic, or a mosaic to have another pattern than stated",
+        "Give its pattern as cfa",
+    ),
     "byte-order": (
         "the dump is far smoother with its bytes swapped",
         "Check the byte order of its dtype",
@@ -107,6 +116,10 @@ CODES: dict[str, tuple[str, str]] = {
         "Use a better exposed part of the clip",
     ),
     "black-bars": ("black bars were left out", "Crop them, or pass mask=, to choose for yourself"),
+    "interleaved-frames": (
+        "the frames seem to come from several detectors, channels or gains in turn",
+        "Measure each apart, as frames[0::2] and frames[1::2]",
+    ),
     "flicker": ("the brightness changes between frames", "Use steady light and a fixed exposure"),
     "inter-coded": (
         "the codec builds frames from one another and copies their noise, so differences read "
@@ -123,7 +136,7 @@ CODES: dict[str, tuple[str, str]] = {
         "Use a calmer part of the clip",
     ),
     "missing-channel": (
-        "constant, clipped or too small to measure, and left out of the model",
+        "constant, clipped or too small to measure, so the model does not describe it",
         "Use the other channels",
     ),
     "interlaced": (
@@ -190,3 +203,8 @@ def channel_warnings(
         return []
     channels = f"channel{'s' * (len(names) > 1)} {', '.join(names)}"
     return [make_warning(code, f"{channels}: {finding or meaning(code)}", remedy=remedy)]
+
+
+def frame_list(frames: Sequence[int]) -> str:
+    more = f" and {len(frames) - _LISTED} more" if len(frames) > _LISTED else ""
+    return f"frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:_LISTED]))}{more}"

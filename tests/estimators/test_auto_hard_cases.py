@@ -74,9 +74,9 @@ def test_pooling_tells_other_noise_from_chance(rng):
     assert "parts-disagree" not in codes(quietly(nc.estimate, patches))
 
 
-def test_an_opaque_fourth_channel_is_refused_with_the_remedy(rng):
+def test_an_opaque_fourth_channel_is_left_out_with_the_remedy(rng):
     pixels = np.dstack([rng.normal(100, 5, (64, 64, 3)), np.full((64, 64), 255)])
-    with pytest.raises(nc.InsufficientDataError, match="alpha=True"):
+    with pytest.warns(nc.NoiseWarning, match="alpha=True"):
         nc.estimate(pixels)
 
 

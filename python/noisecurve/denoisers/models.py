@@ -35,37 +35,17 @@ def estimated(image: Image, threads: int) -> NoiseModel:
     """The image's own model. A channel with nothing to measure gets a sigma of zero."""
     try:
         model = estimate_image(image, "auto", threads)
-    except InsufficientDataError:
-        parts = [_channel_model(image, index, threads) for index in range(len(image.channels))]
-        model = NoiseModel(
-            [
-                replace(noise_of(p)[0], name=name)
-                for p, name in zip(parts, image.channels, strict=True)
-            ],
-            method="auto",
-            warnings=[warning for part in parts for warning in part.warnings],
-        )
+    except InsufficientDataError as error:
+        zero = noise_of(NoiseModel.white(0))[0]
+        model = NoiseModel([replace(zero, name=name) for name in image.channels], method="auto")
+        model.warnings.append(make_warning("not-denoised", f"{error}. The image is unchanged"))
+    for index, warning in enumerate(model.warnings):
+        if warning.code == "missing-channel":
+            cause = warning.message.partition(". Sigma")[0]
+            model.warnings[index] = make_warning("not-denoised", f"{cause}. That is unchanged")
     # The noise need only be known at the intensities that the image has.
     emit(warning for warning in model.warnings if warning.code != "narrow-range")
     return model
-
-
-def _channel_model(image: Image, index: int, threads: int) -> NoiseModel:
-    plane, one = kernel_planes(image)[index], slice(index, index + 1)
-    alone = Image(
-        plane.values,
-        image.channels[one],
-        black_level=image.black_level and image.black_level[one],
-        white_level=image.white_level and image.white_level[one],
-        mask=plane.valid,
-    )
-    try:
-        return estimate_image(alone, "auto", threads)
-    except InsufficientDataError as error:
-        model = NoiseModel.white(0)
-        message = f"{error}. That channel is unchanged"
-        model.warnings.append(make_warning("not-denoised", message))
-        return model
 
 
 def check_units(model: NoiseModel, image: Image) -> None:

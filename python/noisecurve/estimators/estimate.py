@@ -1,20 +1,24 @@
 """`estimate`: from any source, through one of the methods, to a model."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
-from noisecurve.errors import InputError, emit
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.estimators.partial import measure_the_rest
 from noisecurve.image import Cfa, Image, Level
+from noisecurve.measuring.interleaving import interleaving_warnings
 from noisecurve.measuring.measurement import Measurement, to_model
 from noisecurve.measuring.screening import screen_image
+from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
 from noisecurve.sources import Source, SourceOptions, images
+from noisecurve.warning_codes import frame_list, make_warning
 
 # Each module has `measure(planes, threads, *, options with defaults) -> Measurement`.
 METHODS = {
@@ -71,15 +75,43 @@ def estimate_source(
     """The work of `estimate`. The model's warnings are recorded, not issued."""
     checks.choice("method", method, METHODS)
     threads = checks.thread_count(options.threads)
-    found = images(source, options)
-    return pool([estimate_image(image, method, threads, method_options) for image in found])
+    parts, blanks = {}, {}
+    for index, image in enumerate(images(source, options)):
+        try:
+            parts[index] = estimate_image(image, method, threads, method_options)
+        except InsufficientDataError as error:
+            # Without its traceback, which would keep the image in memory.
+            blanks[index] = InsufficientDataError(*error.args)
+    if not parts:
+        raise blanks[0]
+    model = pool(list(parts.values()))
+    if blanks:
+        finding = f"left out {frame_list(list(blanks))}: {next(iter(blanks.values()))}"
+        model.warnings.append(make_warning("blank-frames", finding, remedy="Check those images"))
+    model.warnings += _interleaving(parts)
+    return model
+
+
+def _interleaving(parts: Mapping[int, NoiseModel]) -> list[NoiseWarning]:
+    if len(parts) == 1:
+        return []
+    first = [next(it for it in noise_of(part) if it.formula is None) for part in parts.values()]
+    levels = [noise.quantiles.mean() - (noise.black_level or 0) for noise in first]
+    return interleaving_warnings(list(parts), levels, [noise.mean_variance() for noise in first])
 
 
 def estimate_image(
     image: Image, method: str, threads: int, options: Mapping[str, Any] | None = None
 ) -> NoiseModel:
     """The model of one image. Its warnings are recorded, not issued."""
-    return measure_image(image, method, threads, options)[0]
+    try:
+        return measure_image(image, method, threads, options)[0]
+    except InsufficientDataError:
+        if len(image.channels) == 1:
+            raise
+    settings = method_settings(method, options)
+    measure = partial(_measure(method), threads=threads, **settings)
+    return measure_the_rest(image, measure, method, settings, threads)
 
 
 def measure_image(

@@ -6,14 +6,18 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from noisecurve._common.dct import frequency_order
 from noisecurve._common.types import Floats
-from noisecurve.errors import InputError
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.curve import Curve, rescaled
 from noisecurve.model.fitting import Fit, fit_curve
 from noisecurve.model.readout import Banding, Steps
 from noisecurve.model.smoothing import SmoothCurve, smooth
+from noisecurve.warning_codes import make_warning, meaning
 
 WHITE_BLOCK_SIZE = 8
+# Low frequencies with this many times the power of white noise, or that share, show a filter.
+_FILTERED = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +119,29 @@ class ChannelNoise:
 
     def fit(self, degree: int) -> Fit:
         if self.formula is None:
-            return fit_curve(self.curve, degree, self.black_level)
+            fit = fit_curve(self.curve, degree, self.black_level)
+            return replace(fit, warnings=(*fit.warnings, *self._gain_warnings(fit)))
         if any(self.formula[degree + 1 :]):
             raise InputError(f"this model is a polynomial of a degree above {degree}")
         coefficients = np.array((self.formula + (0.0,) * degree)[: degree + 1])
         return Fit(coefficients, np.zeros((degree + 1, degree + 1)), self.black_level or 0.0)
+
+    def _gain_warnings(self, fit: Fit) -> list[NoiseWarning]:
+        """A filter that keeps the mean lowers the pixel variance of photon noise, but not its power
+        at the lowest frequencies. So the slope falls short of the gain by their ratio."""
+        if not self.spectra or not fit.gain > 0:
+            return []
+        scale = min(len(self.spectra) - 1, 1)
+        relative = self.spectra[scale].relative
+        lowest = relative[:, np.isin(frequency_order(relative.shape[-1]), (1, 2))]
+        ratio = 4**scale * float(np.median(lowest.mean(axis=1)))
+        if not (ratio > _FILTERED or ratio < 1 / _FILTERED):
+            return []
+        finding = (
+            f"{meaning('correlated-gain')}. If a linear filter did that, the gain of channel "
+            f"{self.name} was about {ratio * fit.gain:.2g}"
+        )
+        return [make_warning("correlated-gain", finding)]
 
     def rescaled(self, factor: float, offset: float) -> "ChannelNoise":
         """Its curve and spectra for pixels that become `pixel * factor + offset`."""

@@ -156,11 +156,12 @@ def _fit_warnings(
                 f"gain: {fit.gain:.3g} ± {fit.stderr[1]:.2g}"
             )
             warnings.append(make_warning("narrow-range", message))
-    if fit.coefficients[0] < 0:
+    # A line that is not known says nothing about the read noise either.
+    if fit.coefficients[0] < 0 and not any(each.code == "narrow-range" for each in warnings):
         if fit.coefficients[0] > -2 * fit.stderr[0]:
             cause = "it is too small to be told from zero at these intensities"
         elif black_level is None:
-            cause = "the data may have a pedestal, which leaves the gain as it is"
+            cause = "the data may have a pedestal"
         else:
             cause = "the black level may be wrong, or the noise not linear"
         finding = f"the read noise of channel {curve.axis} is unknown, its square being negative"

@@ -54,6 +54,10 @@ def pool(parts: Sequence[NoiseModel]) -> NoiseModel:
 
 
 def _pool_channel(parts: Sequence[ChannelNoise]) -> ChannelNoise:
+    # A channel that could not be measured in some image is a formula there.
+    parts = [part for part in parts if part.formula is None] or parts
+    if parts[0].formula is not None:
+        return parts[0]
     blacks = {part.black_level for part in parts}
     black = None if None in blacks else float(np.mean([part.black_level or 0 for part in parts]))
     if black is not None:

@@ -15,11 +15,10 @@ from noisecurve.model.contents import noise_of
 from noisecurve.model.fitting import Fit
 from noisecurve.model.interval import sigma_interval
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.model.summary import Headline, headline
+from noisecurve.model.summary import Headline, fit_codes, headlines
 from noisecurve.report.text import ABSENT, between, number
 from noisecurve.warning_codes import channel_warnings
 
-_DISPLAY_FORMATS = {"jpeg", "mpo", "webp", "heif", "avif", "gif"}
 _FIT_MESSAGES = {
     "poor-fit": "the noise does not lie on a line, so gain and read noise are approximate",
     "narrow-range": "the usable intensities span too narrow a range to fix the gain",
@@ -89,23 +88,22 @@ class Findings:
 
 
 def findings(model: NoiseModel) -> Findings:
-    lines = [headline(model, noise) for noise in noise_of(model)]
-    note = _why_no_gain(model, lines)
+    lines, note = headlines(model)
     channels = tuple(
         ChannelFindings(
             noise,
             line.sigma,
             line.interval,
-            None if note else line.fit,
+            line.fit if line.has_gain else None,
             _stated(model, noise),
             partial(sigma_interval, model, noise),
         )
         for noise, line in zip(noise_of(model), lines, strict=True)
     )
     known = {warning.code for warning in model.warnings}
-    warnings = (
-        [] if note else [warning for warning in _fit_warnings(lines) if warning.code not in known]
-    )
+    # A gain that is not shown needs no warning, unless more images would give it.
+    doubted = [line for line in lines if line.has_gain or (line.fit and not note)]
+    warnings = [warning for warning in _fit_warnings(doubted) if warning.code not in known]
     return Findings(channels, (*model.warnings, *warnings), note)
 
 
@@ -123,36 +121,10 @@ def _stated(model: NoiseModel, noise: ChannelNoise) -> Fit | None:
     return Fit(np.array([offset * span**2, scale * span]), np.zeros((2, 2)), black)
 
 
-def _why_no_gain(model: NoiseModel, lines: list[Headline]) -> str:
-    fits = [line.fit for line in lines if line.fit]
-    if not fits:
-        return "The noise was measured at one intensity, so there is no gain or read noise."
-    # A stated black level marks sensor data: there even a poor fit is shown, with its warnings.
-    if all(noise.black_level is not None or noise.formula for noise in noise_of(model)):
-        return ""
-    if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or model.channels[0] == "Y":
-        return "This image was processed for display, so gain and read noise do not apply."
-    bent = sum("poor-fit" in _codes(fit) or _falls(fit, model) for fit in fits)
-    if 2 * bent >= len(fits):
-        return "The noise does not grow linearly with intensity, so there is no gain or read noise."
-    return ""
-
-
-def _falls(fit: Fit, model: NoiseModel) -> bool:
-    """Whether the variance drops with intensity by more than errors and faint texture explain."""
-    ranges = np.array([noise.curve.range for noise in noise_of(model)])
-    dark, bright = fit([ranges.min(), ranges.max()])
-    return bool(fit.gain < -3 * fit.stderr[1] and bright < 0.8 * dark)
-
-
-def _codes(fit: Fit | None) -> list[str]:
-    return [warning.code for warning in fit.warnings] if fit else ["narrow-range"]
-
-
 def _fit_warnings(lines: list[Headline]) -> list[NoiseWarning]:
     warnings = []
-    for code in dict.fromkeys(code for line in lines for code in _codes(line.fit)):
-        having = [line for line in lines if code in _codes(line.fit)]
+    for code in dict.fromkeys(code for line in lines for code in fit_codes(line.fit)):
+        having = [line for line in lines if code in fit_codes(line.fit)]
         own = [
             d.message for line in having if line.fit for d in line.fit.warnings if d.code == code
         ]

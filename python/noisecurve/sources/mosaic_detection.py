@@ -8,7 +8,7 @@ from noisecurve._native import core
 from noisecurve.errors import NoiseWarning
 from noisecurve.warning_codes import make_warning
 
-_PATTERNS = {2: "a Bayer", 4: "a quad Bayer", 6: "an X-Trans"}
+PATTERNS = {2: "a Bayer", 4: "a quad Bayer", 6: "an X-Trans"}
 _SIDE = 24  # a multiple of every period
 _SMALL_IMAGE = 2**19
 # The variance between the sites of a period, over that within them. Noise alone gives at most 1/15;
@@ -37,14 +37,14 @@ def mosaic_warnings(pixels: Array) -> tuple[NoiseWarning, ...]:
         curvature = np.stack([across, down])
         energy = np.square(curvature).mean(axis=(2, 3))
         live = (np.isfinite(energy) & (energy > 0)).all(axis=0)
-        for period, kind in _PATTERNS.items():
+        for period, kind in PATTERNS.items():
             repeats = _SIDE // period
             sites = curvature.reshape(2, -1, repeats, period * _SIDE).sum(axis=2)
             sites = sites.reshape(2, -1, period, repeats, period).sum(axis=3) / repeats**2
             between = np.square(sites).mean(axis=(2, 3))
             periodic = live & (between > _CONTRAST * (energy - between)).all(axis=0)
             if 2 * periodic.sum() > live.sum():
-                hint = f", probably {_bayer_phases(tiles[periodic])}" if period == 2 else ""
+                hint = f", probably {bayer_phases(tiles[periodic])}" if period == 2 else ""
                 finding = f"this grey image looks like {kind} mosaic{hint}"
                 return (make_warning("possible-mosaic", finding),)
     return ()
@@ -57,7 +57,7 @@ def _may_repeat(pixels: Array) -> bool:
     return core.recurrence(rows, _SIDE // 2) > _LEAST_RECURRENCE
 
 
-def _bayer_phases(tiles: Floats) -> str:
+def bayer_phases(tiles: Floats) -> str:
     """The greens lie on the diagonal whose two sites are more alike."""
     main = np.abs((tiles[:, ::2, ::2] - tiles[:, 1::2, 1::2]).mean(axis=(1, 2))).sum()
     other = np.abs((tiles[:, ::2, 1::2] - tiles[:, 1::2, ::2]).mean(axis=(1, 2))).sum()

@@ -15,6 +15,7 @@ from noisecurve.image import Image, from_array
 from noisecurve.image.building import from_pillow, is_pillow
 from noisecurve.sources.mosaic_detection import mosaic_warnings
 from noisecurve.sources.options import SourceOptions
+from noisecurve.sources.pattern_check import pattern_warnings
 
 OneSource: TypeAlias = PathLike | Image | ArrayLike
 Source: TypeAlias = OneSource | Iterable[OneSource]
@@ -76,11 +77,12 @@ def pages(item: Any, options: SourceOptions) -> Iterator[Image]:
 
 
 def finished(page: Image, options: SourceOptions) -> Image:
-    """`page` with the options applied, and a warning if it seems a mosaic without a pattern."""
+    """`page` with the options applied, and a warning if it seems a mosaic of another pattern."""
     image = options.apply(page)
-    if image.cfa is None and image.pixels.ndim == 2 and (found := mosaic_warnings(image.pixels)):
-        return replace(image, warnings=tuple(dict.fromkeys((*image.warnings, *found))))
-    return image
+    if image.pixels.ndim != 2:
+        return image
+    found = mosaic_warnings(image.pixels) if image.cfa is None else pattern_warnings(image)
+    return replace(image, warnings=tuple(dict.fromkeys(image.warnings + found))) if found else image
 
 
 def split_stack(array: Any, options: SourceOptions) -> tuple[Any, int, SourceOptions]:

@@ -10,8 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noisecurve._common.types import Floats
 from noisecurve.io.video.frame import Coding
 from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.units import stored_intensity
 from noisecurve.video.bars import NO_BARS, Bars
-from noisecurve.video.frames import PreparedFrame
+from noisecurve.video.frames import Channel, PreparedFrame
 from noisecurve.video.options import Options
 from noisecurve.video.pair import NOISE, PairNoise, measure_pair
 from noisecurve.video.record import Record
@@ -22,6 +23,7 @@ BLANK, UNMEASURABLE = "blank-frames", "skipped-pairs"
 # Spectra change slowly, so this many pairs in each doubling of the clip's length measure them.
 _IN_FULL_PER_OCTAVE = 2
 _LONGEST_REPEAT, _REPEAT_FAINTNESS = 5, 6.0
+_GLANCED_ROWS = 16
 
 
 @dataclass
@@ -81,6 +83,7 @@ class ClipSurvey:
     fresh : the pairs whose second frame was coded alone, so that its noise is new.
     predicted : the others, in which a codec may have copied it.
     skipped : for each warning code, the frames that it applies to.
+    glances : each frame's number, and a rough level and variance of its first channel.
     """
 
     def __init__(self, options: Options, threads: int) -> None:
@@ -91,6 +94,7 @@ class ClipSurvey:
         self.skipped = {code: array("q") for code in (CUT, DUPLICATE, BLANK, UNMEASURABLE)}
         self.channels: dict[str, ChannelTally] = {}
         self.bars: Counter[Bars] = Counter()
+        self.glances = array("d")
         self.frames = 0
 
     @property
@@ -107,6 +111,7 @@ class ClipSurvey:
         if self._previous is not None and _is_duplicate(self._previous, frame):
             self.skipped[DUPLICATE].append(frame.index)
             return
+        self.glances.extend((frame.index, *_glance(next(iter(frame.channels.values())))))
         # The frames just before a key frame may have been built from it.
         reference = self._anchor if frame.coding is Coding.ALONE else None
         if reference := reference or self._previous:
@@ -168,6 +173,15 @@ class ClipSurvey:
             tally.with_noiseless_areas += (
                 channel.plane.has_noiseless_areas and not channel.is_smooth
             )
+
+
+def _glance(channel: Channel) -> tuple[float, float]:
+    """The mean level, and the mean of the smaller squared differences between neighbours."""
+    rows = channel.pixels[:: len(channel.pixels) // _GLANCED_ROWS + 1]
+    squares = np.sort(np.square(np.diff(rows, 2)), axis=None)
+    kept = squares[: 4 * np.count_nonzero(np.isfinite(squares)) // 5]
+    level = stored_intensity(float(channel.plane.quantiles.mean()), channel.plane)
+    return level, float(kept.mean()) if kept.size else 0.0
 
 
 def _is_duplicate(first: PreparedFrame, second: PreparedFrame) -> bool:

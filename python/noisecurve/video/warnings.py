@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.measuring.interleaving import interleaving_warnings
 from noisecurve.measuring.measurement import plane_warnings
 from noisecurve.model.curve import Curve
 from noisecurve.video.fusion import disagreement
 from noisecurve.video.options import Options
 from noisecurve.video.pair import NOISE, Series
 from noisecurve.video.survey import BLANK, ClipSurvey
-from noisecurve.warning_codes import channel_warnings, make_warning, meaning
+from noisecurve.warning_codes import channel_warnings, frame_list, make_warning, meaning
 
-_LISTED = 5
 _DISAGREEMENT = 2.0
 # The share of the fused pairs that must show a trait for a warning: a median shrugs off a few.
 _TRAIT_SHARES = {"flicker": 0.1, "copied-noise": 0.25, "correlated-noise": 0.5, "poor-match": 0.5}
@@ -30,7 +30,7 @@ def nothing_measured(survey: ClipSurvey, start: int, blank_cause: str) -> Insuff
             f"the clip has {found}{where}, and at least two are needed{advice}"
         )
     causes = [
-        f"{meaning(code)} at {_frame_list(frames)}" + (f" ({blank_cause})" if code == BLANK else "")
+        f"{meaning(code)} at {frame_list(frames)}" + (f" ({blank_cause})" if code == BLANK else "")
         for code, frames in survey.skipped.items()
         if frames
     ]
@@ -42,13 +42,15 @@ def clip_warnings(
 ) -> Iterator[NoiseWarning]:
     for code, frames in survey.skipped.items():
         if frames:
-            yield make_warning(code, f"left out {_frame_list(frames)}: {meaning(code)}")
+            yield make_warning(code, f"left out {frame_list(frames)}: {meaning(code)}")
     if 2 * survey.bars.total() > survey.frames:
         top, bottom, left, right = survey.bars.most_common(1)[0][0]
         sides = f"{top} rows above, {bottom} below, {left} columns left and {right} right"
         yield make_warning("black-bars", f"left out black bars: {sides}")
     if survey.predicted.pairs:
         yield _inter_coded(survey)
+    else:  # A codec's kinds of frame make a cycle of their own.
+        yield from interleaving_warnings(*np.reshape(survey.glances, (-1, 3)).T)
     pool = survey.best
     for code, share in _TRAIT_SHARES.items():
         if pool.traits[code] >= share * pool.measured:
@@ -90,8 +92,3 @@ def _channel_warnings(
             f"the pairs' variances differ {ratio:.1f} times in channel {name}: the gain, the scene "
             "or the compression changes along the clip",
         )
-
-
-def _frame_list(frames: Sequence[int]) -> str:
-    more = f" and {len(frames) - _LISTED} more" if len(frames) > _LISTED else ""
-    return f"frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:_LISTED]))}{more}"

@@ -14,6 +14,7 @@ from noisecurve.image import Image, kernel_planes
 from noisecurve.measuring.screening import levels
 from noisecurve.measuring.screening.constant import varying_pixels
 from noisecurve.measuring.screening.noiseless import noiseless_areas
+from noisecurve.measuring.screening.saturation import plateau_start
 from noisecurve.measuring.units import (
     stored_intensity,
     working_intensity,
@@ -87,7 +88,7 @@ def screen(
     zero = working_intensity(0.0, plane)
     is_dark = 0 <= kept.item(0) - zero < _FEW_STEPS * step
     is_count = is_dark and levels.counts_photons(plane, step, stride)
-    if (plateau := levels.plateau_start(plane, kept, stride, white_level)) < high:
+    if (plateau := plateau_start(plane, kept, stride, white_level, high)) < high:
         high, changed = plateau, True
         valid &= plane.values < stored_intensity(plateau, plane)
     screened = Plane(plane.values, valid, plane.offset, plane.scale) if changed else plane

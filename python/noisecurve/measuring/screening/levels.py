@@ -8,18 +8,8 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
-from noisecurve.measuring.units import (
-    stored_intensity,
-    working_intensity,
-)
+from noisecurve.measuring.units import working_intensity
 
-# Photon noise is the level over the root of the electrons. No pixel holds as many as this.
-_MOST_ELECTRONS = 400_000
-_LEAST_PLATEAU = 32  # samples
-_PLATEAU_DEPTH = 6.0  # in its own deviations
-# Just below a plateau the noise is at least this many times its own.
-_PLATEAU_CONTRAST = 3.0
-_MEDIAN_TO_SIGMA = 1.048  # for the absolute difference of two normal values
 # Pairs are grouped by their sum. Any pair of sum 1 looks like counts, and bright ones hold texture.
 _COUNT_SUMS = (1.5, 3.5, 7.5, 15.5, 31.5)
 _LEAST_PAIRS, _LEAST_DARK, _COUNT_SLACK = 24, 0.5, 0.1
@@ -48,7 +38,7 @@ def counts_photons(plane: Plane, step: float, stride: int) -> bool:
     is that sum, whatever the scene. Noise that was cut off meets this at one sum at most.
     """
     zero = working_intensity(0.0, plane)
-    first, second = (_beside(plane, stride, at) for at in range(2))
+    first, second = (beside(plane, stride, at) for at in range(2))
     total, difference = (first + second - 2 * zero) / step, (first - second) / step
     # In a photograph's few dark pairs, texture can pass for photon noise.
     if np.count_nonzero(total < _COUNT_SUMS[-1]) < _LEAST_DARK * np.isfinite(total).sum():
@@ -67,36 +57,7 @@ def counts_photons(plane: Plane, step: float, stride: int) -> bool:
     return bool(min(misses) > -1 and max(misses[: fullest + 1]) < 1)
 
 
-def _beside(plane: Plane, stride: int, at: int) -> Array:
+def beside(plane: Plane, stride: int, at: int) -> Array:
     """The pixels `at` to the right of a grid's, `at` being 2 at most."""
     values = plane.values[::stride, at : plane.shape[1] - 2 + at : stride]
     return Plane(values, None, plane.offset, plane.scale).read()
-
-
-def plateau_start(plane: Plane, ordered: Array, stride: int, white_level: float) -> float:
-    """Where a sensor saturates whose pixels do so at slightly different values; else infinite.
-
-    The top of such an image is not constant, but far smoother than photon noise allows.
-    """
-    top = float(ordered[-min(ordered.size, max(_LEAST_PLATEAU, ordered.size // 200))])
-    stored = stored_intensity(top, plane)
-    if not white_level / 2 < stored < math.inf:
-        return math.inf
-    # Differences beside a pixel: its own value, which decides its group, takes no part in them.
-    level, first, second = (_beside(plane, stride, at) for at in range(3))
-    difference = np.abs(first - second)
-
-    def sigma(group: Array) -> float:
-        known = difference[group & np.isfinite(difference)]
-        return (
-            _MEDIAN_TO_SIGMA * float(np.median(known))
-            if 2 * known.size >= _LEAST_PLATEAU
-            else math.nan
-        )
-
-    own = sigma(level >= top)
-    if not 0 < own < stored * plane.scale / math.sqrt(_MOST_ELECTRONS):
-        return math.inf
-    start = top - _PLATEAU_DEPTH * own
-    below = sigma((level < start) & (level > start - stored * plane.scale / 4))
-    return float(start) if below > _PLATEAU_CONTRAST * own else math.inf
