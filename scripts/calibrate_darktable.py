@@ -15,12 +15,21 @@ from noisecurve.image import from_array, override
 from noisecurve.io.write import write_image
 from noisecurve.simulate import Sensor
 
-PATTERNS = {"bayer": "RGGB", "xtrans": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"}
+PATTERNS = {"bayer": "RGGB", "bayer-ppg": "RGGB", "xtrans": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"}
 # Gain and read noise, in 14-bit counts: about ISO 100, 800 and 6400.
 NOISES = ((0.4, 2.0), (3.0, 5.0), (25.0, 30.0))
 LEVELS = np.array([0.03, 0.1, 0.25, 0.5])
 CHART = np.tile(np.repeat(LEVELS, 240), (720, 1))
 EDGE = 24
+# A history with one step: the demosaic module, whose parameters are all zero for PPG.
+PPG_SIDECAR = f"""<x:xmpmeta xmlns:x="adobe:ns:meta/">
+<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
+<rdf:Description xmlns:darktable="http://darktable.sf.net/" darktable:xmp_version="4"
+ darktable:history_end="1" darktable:iop_order_version="2" darktable:auto_presets_applied="1">
+<darktable:history><rdf:Seq>
+<rdf:li darktable:num="0" darktable:operation="demosaic" darktable:enabled="1"
+ darktable:modversion="3" darktable:params="{"00" * 20}" darktable:multi_priority="0"/>
+</rdf:Seq></darktable:history></rdf:Description></rdf:RDF></x:xmpmeta>"""
 
 
 def develop(raw: Path, *options: str) -> tuple[np.ndarray, str]:
@@ -70,7 +79,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, cfa in PATTERNS.items():
             sensors = (Sensor(gain=gain, read_noise=read) for gain, read in NOISES)
-            found = np.concatenate([shares(cfa, sensor, Path(folder)) for sensor in sensors])
+            (own := Path(folder, name)).mkdir()
+            if name == "bayer-ppg":
+                (own / "steps.dng.xmp").write_text(PPG_SIDECAR)
+            found = np.concatenate([shares(cfa, sensor, own) for sensor in sensors])
             mean = found.mean(axis=0)
             print(f"{name}: {mean.round(4)}, all within {np.abs(found / mean - 1).max():.0%}")
 

@@ -60,13 +60,14 @@ def against_darktable(folder: Path) -> None:
 
 def against_shipped(folder: Path) -> None:
     raws = sorted(DATA.glob("raw/nikon-d5000-*"))
-    nc.export.darktable_profile(raws, folder / "real.json", progress=False)
     shipped, rows = entries(SHIPPED), []
-    for (camera, iso), ours in entries(folder / "real.json").items():
-        theirs = [entry for (name, _), entry in shipped.items() if name == camera]
-        slope = np.interp(iso, [entry["iso"] for entry in theirs], [e["a"][1] for e in theirs])
-        rows.append((camera, iso, ours["a"][1], slope, ours["a"][1] / slope))
-    print_table(("real camera", "ISO", "our green a", "darktable's own", "ratio"), rows)
+    for sensor in ("bayer", "bayer-ppg"):
+        nc.export.darktable_profile(raws, folder / "real.json", sensor=sensor, progress=False)
+        for (camera, iso), ours in entries(folder / "real.json").items():
+            theirs = [entry for (name, _), entry in shipped.items() if name == camera]
+            slope = np.interp(iso, [e["iso"] for e in theirs], [e["a"][1] for e in theirs])
+            rows.append((camera, iso, sensor, ours["a"][1], slope, ours["a"][1] / slope))
+    print_table(("real camera", "ISO", "scale", "our green a", "darktable's own", "ratio"), rows)
 
 
 def against_tag() -> None:

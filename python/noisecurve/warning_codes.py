@@ -72,6 +72,10 @@ CODES: dict[str, tuple[str, str]] = {
         "a grey image seems to be a colour mosaic, or a mosaic to have another pattern than stated",
         "Give its pattern as cfa",
     ),
+    "several-chips": (
+        "a FITS file's extensions were measured apart, and the model pools them",
+        "For one chip's figures pass extension=, or see model.parts",
+    ),
     "byte-order": (
         "the dump is far smoother with its bytes swapped",
         "Check the byte order of its dtype",

@@ -81,7 +81,7 @@ def test_things_that_are_no_image(tmp_path):
     assert "empty" in refusal(tmp_path / "a.png", b"")
     assert "not an image" in refusal(tmp_path / "a.png", b"<html>Not found</html>")
     assert "video" in refusal(tmp_path / "a.png", b"\0\0\0\x18ftypisom")
-    assert "HEIF" in refusal(tmp_path / "a.jpg", b"\0\0\0\x18ftypheic")
+    assert "damaged" in refusal(tmp_path / "a.jpg", b"\0\0\0\x18ftypheic")
     with pytest.raises(FileNotFoundError):
         nc.read(tmp_path / "absent.png")
     with pytest.raises(IsADirectoryError):

@@ -35,16 +35,16 @@ def output_file(path: PathLike, *, overwrite: bool = False) -> Iterator[BinaryIO
             with _checked(staged, path) as file:
                 yield file
             staged.seek(0)
-            with _naming(path), open(path, "wb") as stream:
+            with naming(path), open(path, "wb") as stream:
                 shutil.copyfileobj(staged, stream)
         return
     temporary = target.with_name(f".noisecurve-{os.urandom(6).hex()}.part")
     try:
-        with _naming(path):
+        with naming(path):
             staged = io.FileIO(temporary, "x+")
         with staged, _checked(staged, path) as file:
             yield file
-        with _naming(path):
+        with naming(path):
             backup = _replace(temporary, target, overwrite or _overwriting.get())
     finally:
         temporary.unlink(missing_ok=True)
@@ -138,7 +138,7 @@ def _checked(staged: io.FileIO, path: PathLike) -> Iterator[BinaryIO]:
     except Exception:
         if file.failure is None:  # Otherwise that is the cause, whatever the encoder made of it.
             raise
-    with _naming(path):
+    with naming(path):
         if file.failure:
             raise file.failure
         os.fsync(staged.fileno())  # A network or delayed write fails only now.
@@ -147,7 +147,7 @@ def _checked(staged: io.FileIO, path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def naming(path: PathLike) -> Iterator[None]:
     """An error names the output, not its temporary file."""
     try:
         yield

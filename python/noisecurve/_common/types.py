@@ -11,3 +11,5 @@ Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 PathLike: TypeAlias = str | os.PathLike[str]
 ChannelKey: TypeAlias = str | int | None
+# Of a FITS file: its index, its name, or its name and version.
+Extension: TypeAlias = int | str | tuple[str, int] | None

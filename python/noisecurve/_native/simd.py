@@ -1,6 +1,7 @@
 """Chooses the build of the kernels that suits this processor."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -43,5 +44,18 @@ def _brief_spinning() -> Iterator[None]:
             os.environ.pop("GOMP_SPINCOUNT", None)
 
 
+def _is_the_command() -> bool:
+    started = sys.argv[0] if sys.argv else ""
+    if started == "-m":  # Python is still looking for the module, whose name ends its own options.
+        started = sys.orig_argv[-len(sys.argv)].removeprefix("-m")
+    return os.path.splitext(os.path.basename(started))[0] == "noisecurve"
+
+
 level = os.environ.get("NOISECURVE_SIMD", "").strip().lower() or available_levels()[-1]
-extension = load(level)
+try:
+    extension = load(level)
+except ImportError as error:
+    # The command cannot catch this, since it is raised before any of its code is loaded.
+    if _is_the_command():
+        sys.exit(f"error: {error}")
+    raise

@@ -1,8 +1,11 @@
 """Workers of a Dask cluster, which need noisecurve and must see the files at the same paths."""
 
+import logging
 import pickle
 import time
+from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
 from typing import Any
 
 from noisecurve.batch import rows
@@ -20,6 +23,8 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise missing_extra("dask", "a cluster") from error
+    # Dask would log tracebacks as it tries to reach a scheduler that is lost.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
@@ -47,22 +52,34 @@ class Cluster:
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
-            self._capacity = max(sum(self._client.nthreads().values()), 1)
+            with self._reaching():
+                self._capacity = max(sum(self._client.nthreads().values()), 1)
             self._counted = time.monotonic()
         return self._capacity
 
     def submit(self, name: str, absolute: str) -> "Future[Record]":
-        return self._executor.submit(perform, self._task, name, absolute, self._threads)
+        with self._reaching():
+            return self._executor.submit(perform, self._task, name, absolute, self._threads)
 
     def result(self, future: "Future[Record]", name: str) -> Record:
         from distributed import KilledWorker
 
         try:
-            return future.result()
+            with self._reaching():
+                return future.result()
         except KilledWorker:
             return rows.failed(name, "its workers died: a crash, or too little memory")
-        except CancelledError as error:
-            raise ConnectionError("the Dask scheduler was lost, or cancelled the batch") from error
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        """Dask has many errors for a lost scheduler, by the moment at which it notices."""
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                lost = "the Dask scheduler was lost, or cancelled the batch: run it again to resume"
+                raise ConnectionError(lost) from error
+            raise
 
     def close(self) -> None:
         if self._client.status == "running":

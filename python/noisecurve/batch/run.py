@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
-from noisecurve._common.types import PathLike
+from noisecurve._common.types import Extension, PathLike
 from noisecurve.batch.cluster import Cluster, check_client
-from noisecurve.batch.journal import Journal, Stamp, stamp
+from noisecurve.batch.journal import Journal, Stamp, stamps
 from noisecurve.batch.processes import Processes
 from noisecurve.batch.progress import meter
 from noisecurve.batch.rows import Record, Row
@@ -45,6 +45,7 @@ def estimate_many(
     white_level: Level = None,
     headerless: Mapping[str, Any] | None = None,
     threads: int | None = None,
+    extension: Extension = None,
     **method_options: Any,
 ) -> Generator[Row, None, None]:
     """Measures each file on its own, in parallel, going on past those that fail.
@@ -61,7 +62,7 @@ def estimate_many(
     headerless : for sensor dumps, `read`'s shape, dtype, offset and row_bytes, in a dict.
     threads : how many cores to use, all by default. On a cluster: for each file, 1 by default.
     method, **method_options : as in `estimate`.
-    channel_axis, alpha, cfa, mask, black_level, white_level : likewise, for each file.
+    channel_axis, alpha, cfa, mask, black_level, white_level, extension : likewise, for each file.
 
     Yields
     ------
@@ -78,7 +79,9 @@ def estimate_many(
     threads = 1 if client is not None and threads is None else checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
     given = channel_axis, alpha, cfa, mask, black_level, white_level
-    task = Task(method, method_options, SourceOptions(*given, headerless=headerless))
+    task = Task(
+        method, method_options, SourceOptions(*given, headerless=headerless, extension=extension)
+    )
     files = batch_paths(paths, dumps=bool(headerless))
     journal = None if output is None else Journal(output, task.fingerprint())
     return _rows(files, task, client, journal, progress, threads)
@@ -92,14 +95,14 @@ def _rows(
     progress: bool | None,
     threads: int,
 ) -> Generator[Row, None, None]:
-    names, stamps = [os.fspath(path) for path in files], [stamp(path) for path in files]
-    kept = [journal.find(*file) if journal else None for file in zip(names, stamps, strict=True)]
-    unmeasured = [
-        (name, now) for name, now, key in zip(names, stamps, kept, strict=True) if key is None
-    ]
+    names, states = [os.fspath(path) for path in files], stamps(files)
     with ExitStack() as stack:
         if journal:
-            stack.callback(journal.close)
+            stack.enter_context(closing(journal)).lock()
+        named = list(zip(names, states, strict=True))
+        kept = [journal.find(*file) if journal else None for file in named]
+        unmeasured = [file for file, key in zip(named, kept, strict=True) if key is None]
+        if journal:
             journal.open(dropped=(now.file for _, now in unmeasured))
         workers = (
             Processes(task, threads, len(unmeasured))
@@ -121,7 +124,7 @@ def _rows(
             else:
                 yield Row(path, next(results))
         if journal:
-            journal.sort(key or now.file for now, key in zip(stamps, kept, strict=True))
+            journal.sort(key or now.file for now, key in zip(states, kept, strict=True))
 
 
 def _in_order(

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
+from warnings import catch_warnings
 
 import click
 
@@ -21,6 +22,7 @@ from noisecurve.report.text import printable
 # A keyword argument, bare or with a quoted word or a number. Never a part of a file's name.
 _KEYWORD = re.compile(r'(?<= )([a-z_]+)=(?:"(\w+)"|(-?\d+)|True)?(?=[ ,()]|\.?$|\. )')
 _spellings: dict[str, str] = {}
+_subjects: list[str] = []
 _GAP = "  "
 
 
@@ -49,7 +51,20 @@ def wrote(*paths: object) -> None:
 def warn(*warnings: object) -> None:
     for warning in warnings:
         label = f"warning [{warning.code}]: " if isinstance(warning, NoiseWarning) else "warning: "
-        _echo(sys.stderr, click.style(_text(label), "yellow") + _text(_with_flags(str(warning))))
+        named = "".join(f"{name}: " for name in _subjects if name not in str(warning))
+        message = named + _with_flags(str(warning))
+        _echo(sys.stderr, click.style(_text(label), "yellow") + _text(message))
+
+
+@contextmanager
+def about(path: object) -> Iterator[None]:
+    """Warnings name this file, and are shown even if an earlier file had the same."""
+    _subjects.append(str(path))
+    try:
+        with catch_warnings():
+            yield
+    finally:
+        _subjects.pop()
 
 
 def error(message: str) -> None:

@@ -159,7 +159,8 @@ def denoise(
     failed = False
     for source, target in zip(sources, outputs, strict=True):
         try:
-            job.run(source, target)
+            with console.about(source):
+                job.run(source, target)
         except (InputError, OSError) as error:
             if single:
                 raise

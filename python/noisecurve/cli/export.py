@@ -22,7 +22,7 @@ Examples:
   noisecurve export clip.mp4 --to av1 -o grain.tbl -O full_range=true
   noisecurve export model.json --to bm3d -o psd.npy -O shape=512,512
 """
-_FOLDER_OPTIONS = ("maker", "camera", "threads")
+_FOLDER_OPTIONS = ("maker", "camera", "sensor", "threads")
 
 
 class _Export(click.Command):

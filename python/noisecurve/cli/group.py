@@ -110,4 +110,7 @@ def run(arguments: Sequence[str]) -> int:
     except (InputError, OSError, ImportError, MemoryError) as error:
         console.error(one_line(error))
         return FAILED
+    except OverflowError:
+        console.error("a number is too large to compute with: check the options and the model")
+        return FAILED
     return 0

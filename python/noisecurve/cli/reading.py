@@ -26,6 +26,7 @@ class Reading:
     white_level: Level
     mask: Path | None
     channel_axis: int | None
+    extension: str | None
     recursive: bool
     threads: int | None
     dump_size: tuple[int, int] | None
@@ -61,7 +62,14 @@ class Reading:
             mask = mask.any(axis=2) if mask.ndim == 3 else mask
         levels = self.black_level, self.white_level
         return SourceOptions(
-            self.channel_axis, False, self.cfa, mask, *levels, self.threads, self.headerless()
+            self.channel_axis,
+            False,
+            self.cfa,
+            mask,
+            *levels,
+            self.threads,
+            self.headerless(),
+            extension=self.extension,
         )
 
     def first_image(self, path: Path, start: int = 0) -> Image:
@@ -113,6 +121,11 @@ reading_flags = bundle(
             type=click.IntRange(-3, 2),
             metavar="N",
             help="The axis of the channels in a .npy file.",
+        ),
+        click.option(
+            "--extension",
+            metavar="NAME",
+            help="Of a FITS file: SCI, SCI,2 or a number.  [default: its science images]",
         ),
         click.option("-r", "--recursive", is_flag=True, help="Look in a folder's folders too."),
         click.option(

@@ -18,6 +18,7 @@ from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.pooling import by_extension, pool
 from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import capture, facts
 
@@ -56,7 +57,11 @@ class Results:
         if self.as_json:
             print_json({"path": title, **json.loads(storage.dumps(model)), **found.record()})
         else:
-            print_model(model, found, title)
+            chips = _chips(model)
+            for index, chip in enumerate(chips):
+                if index:
+                    console.say("")
+                print_model(chip, found if chip is model else findings(chip), title)
         console.warn(*found.warnings)
         console.wrote(self.output, self.plot, self.report)
 
@@ -73,6 +78,12 @@ result_flags = bundle(
 )
 
 
+def _chips(model: NoiseModel) -> list[NoiseModel]:
+    """A model for each FITS extension that was measured; or else the model itself."""
+    groups = by_extension(model.parts)
+    return [pool(parts) for parts in groups.values()] if len(groups) > 1 else [model]
+
+
 def print_json(document: object) -> None:
     """One line of strict JSON: ASCII, with null for what is not finite."""
     print(json.dumps(storage.plain(document), allow_nan=False), flush=True)
@@ -81,6 +92,9 @@ def print_json(document: object) -> None:
 def print_model(model: NoiseModel, found: Findings, title: str) -> None:
     about = ", ".join(filter(None, [capture(model.metadata), f"method {model.method}"]))
     console.say(f"{title}  ({about})", bold=True)
+    if name := model.metadata.get("extension"):
+        skipped = "; ".join(map(str, model.metadata.get("skipped_extensions") or ()))
+        console.say(f"extension {name}" + f" (not measured: {skipped})" * bool(skipped))
     console.table(found.table())
     if found.note:
         console.say(found.note)

@@ -39,7 +39,7 @@ class _Shoot:
 
 
 def _amount(name: str, default: float, description: str) -> options.Decorator:
-    kind = click.FloatRange(0)
+    kind = click.FloatRange(0, 1e15)  # Beyond any sensor, and its square is still a float32.
     return click.option(
         name, type=kind, default=default, metavar="N", help=f"{description}  [default: {default}]"
     )
@@ -115,7 +115,7 @@ def simulate(
         shoot = _add_noise(clean, model, rng, flags) if clean else _capture(output, rng, flags)
         exact = keeps_values(output, shoot.like)
         if truth and not exact:
-            raise click.UsageError(f"{output} would change the noise: for --truth, write a .tif.")
+            raise click.UsageError(f"{output} would change the noise: for --truth, write a .npy.")
         for path in paths:
             write_image(path, shoot.frame(), like=shoot.like, quality=quality)
     console.tell(f"wrote {paths[0]}" + f" to {paths[-1]}" * (frames > 1))

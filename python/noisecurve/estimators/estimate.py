@@ -1,6 +1,7 @@
 """`estimate`: from any source, through one of the methods, to a model."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from noisecurve._common import checks
+from noisecurve._common.types import Extension
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.estimators.partial import measure_the_rest
 from noisecurve.image import Cfa, Image, Level
@@ -42,6 +44,7 @@ def estimate(
     black_level: Level = None,
     white_level: Level = None,
     threads: int | None = None,
+    extension: Extension = None,
     **method_options: Any,
 ) -> NoiseModel:
     """Measures the noise of an image, blind.
@@ -56,6 +59,7 @@ def estimate(
     mask : true where pixels are to be used.
     black_level, white_level : one number or one per channel, in place of the file's.
     threads : how many to use; OpenMP's limit by default. The result does not depend on it.
+    extension : of a FITS file, as "SCI", ("SCI", 2) or an index. By default its science images.
     **method_options : the method's own parameters.
 
     Raises
@@ -64,7 +68,7 @@ def estimate(
         If the input or an option cannot be used, or holds no noise to measure.
     """
     options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
-    model = estimate_source(source, options, method, method_options)
+    model = estimate_source(source, replace(options, extension=extension), method, method_options)
     emit(model.warnings)
     return model
 

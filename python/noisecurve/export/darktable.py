@@ -22,7 +22,11 @@ from noisecurve.model.power import channel_power, midpoints, typical_shares
 from noisecurve.warning_codes import make_warning
 
 # darktable's figure over the pixel variance, for R, G and B. From scripts/calibrate_darktable.py.
-SHARES = {"bayer": (0.073, 0.0472, 0.073), "xtrans": (0.079, 0.0619, 0.079)}
+SHARES = {
+    "bayer": (0.073, 0.0472, 0.073),
+    "bayer-ppg": (0.0977, 0.0795, 0.0977),
+    "xtrans": (0.079, 0.0619, 0.079),
+}
 SENSORS = (*SHARES, "full")
 # darktable's names for makers, by how the files' own begin.
 _MAKERS = {
@@ -50,7 +54,8 @@ def write(
     maker, camera : as darktable shows them, such as "Nikon" and "D5000"; by default from the file.
     iso, white_level : in place of the model's own.
     sensor : "bayer", "xtrans", or "full" for data that darktable does not demosaic. By default
-        what was measured, and "bayer" for a formula.
+        what was measured, and "bayer" for a formula. "bayer-ppg" is the scale of darktable's older
+        profiles, which were measured through the PPG demosaic.
     """
     names = camera_names(model.metadata, maker, camera)
     entry, warnings = profile(model, names[1], iso, sensor, white_level)

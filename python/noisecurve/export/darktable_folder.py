@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from noisecurve._common import checks
 from noisecurve._common.atomic import write_text
 from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
@@ -23,6 +24,7 @@ def darktable_profile(
     *,
     maker: str | None = None,
     camera: str | None = None,
+    sensor: str | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> dict[tuple[str, str, int], NoiseModel]:
@@ -34,6 +36,7 @@ def darktable_profile(
     ----------
     raws : files, folders or glob patterns.
     maker, camera : the names that darktable shows, where they are not those in the files.
+    sensor : "bayer-ppg" for the scale of darktable's older profiles. By default what was measured.
     threads, progress : as in `estimate_many`.
 
     Returns
@@ -42,6 +45,8 @@ def darktable_profile(
     """
     from noisecurve.batch import estimate_many
 
+    if sensor is not None:
+        checks.choice("sensor", sensor, darktable.SENSORS)
     files = batch_paths(raws)
     check_path("darktable", path, files)
     groups: dict[tuple[str, str, int], list[NoiseModel]] = defaultdict(list)
@@ -63,7 +68,7 @@ def darktable_profile(
         label = "{} {} at ISO {}".format(*setting)
         try:
             model = pool(_commonest_kind(parts, skipped))
-            entry, found = darktable.profile(model, setting[1])
+            entry, found = darktable.profile(model, setting[1], sensor=sensor)
         except InputError as error:
             skipped.append(f"{label}: {error}")
             continue

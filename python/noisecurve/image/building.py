@@ -17,6 +17,8 @@ _PILLOW_CHANNELS = {"CMYK": "CMYK", "YCbCr": "YUV", "LAB": "Lab", "HSV": "HSV"}
 
 def from_array(source: ArrayLike, *, channel_axis: int | None = None, alpha: bool = False) -> Image:
     """Wraps an array without copying it. Masked arrays keep their mask."""
+    if hasattr(source, "mask") and hasattr(source, "uncertainty"):
+        source = np.asanyarray(source)  # Astropy's CCDData gives a masked array if it has a mask.
     pixels = real_array(source)
     axis = _channel_axis(pixels.shape, channel_axis)
     valid = ~np.ma.getmaskarray(np.asanyarray(source)) if is_masked(source) else None

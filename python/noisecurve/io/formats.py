@@ -26,8 +26,8 @@ _SIGNATURES = {
     "gif": rb"GIF8[79]a",
     "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "jpeg2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
-    "avif": rb".{4}ftyp(avif|mif1.{4,20}avif)",
-    "heif": rb".{4}ftyp(hei[cxms]|mif1)",
+    "avif": rb".{4}ftyp(avi[fs]|m[is]f1.{4,20}avi[fs])",
+    "heif": rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)",
     "jpegxl": rb"\0\0\0\x0cJXL |\xff\x0a",
     "openexr": rb"\x76\x2f\x31\x01",
     "video": rb".{4}(ftyp|moov|mdat|wide|free|skip|pnot)"  # MP4, QuickTime

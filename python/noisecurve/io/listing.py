@@ -3,7 +3,8 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from noisecurve._common.types import PathLike
@@ -12,7 +13,9 @@ from noisecurve.io.formats import RAW_SUFFIX, is_video, sniff
 
 # Only so that a damaged image in a folder is reported rather than passed over.
 IMAGE_SUFFIX = re.compile(
-    rf"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif)|{RAW_SUFFIX.pattern}", re.I
+    rf"\.(png|jpe?g|tiff?|npy|fits?|fts|p[bgpnf]m|webp|gif|bmp|jp2|avif|hei[cf]|jxl)|"
+    rf"{RAW_SUFFIX.pattern}",
+    re.I,
 )
 _DUMP_SUFFIX = re.compile(r"\.(raw\d*|bin|dat|bayer|img)", re.I)
 
@@ -40,7 +43,7 @@ def image_paths(
         else:
             paths.append(Path(name))
             continue
-        files = (Path(match) for match in glob.iglob(pattern, recursive=True))
+        files = map(Path, _matches(pattern))
         found = [file for file in files if file.is_file()]
         if not dumps or os.path.isdir(name):
             found = [file for file in found if _is_wanted(file, videos, dumps)]
@@ -59,6 +62,34 @@ def batch_paths(paths: PathLike | Iterable[PathLike], dumps: bool = False) -> li
         found = image_paths(path, dumps=dumps)
         files += [path] if found == [Path(path)] else found
     return files
+
+
+def _matches(pattern: str) -> Iterator[str]:
+    """As a recursive glob, which would go round a loop of links until the system stopped it."""
+    parts = re.split(r"[\\/]" if os.altsep else "/", pattern)
+    if "**" not in parts:
+        yield from glob.iglob(pattern)
+        return
+    at = parts.index("**")
+    before, after = "/".join([*parts[:at], ""]), "/".join(parts[at + 1 :] or ["*"])
+    found = (
+        match
+        for folder in _folders(glob.glob(before) if at else [""])
+        for match in _matches(os.path.join(glob.escape(folder), after))
+    )
+    yield from dict.fromkeys(found)
+
+
+def _folders(roots: list[str]) -> Iterator[str]:
+    """Each folder in or below `roots` once, and by a link only if it cannot be reached without."""
+    direct, linked, seen = deque(roots), deque[str](), set()
+    while direct or linked:
+        folder = (direct or linked).popleft()
+        if (real := os.path.realpath(folder)) not in seen:
+            seen.add(real)
+            yield folder
+            for inner in sorted(glob.glob(os.path.join(glob.escape(folder), "*", ""))):
+                (linked if os.path.islink(os.path.dirname(inner)) else direct).append(inner)
 
 
 def _natural_key(path: PathLike) -> tuple[list[str | int], str]:

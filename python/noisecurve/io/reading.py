@@ -13,17 +13,16 @@ from numpy.typing import DTypeLike
 
 from noisecurve._common import checks
 from noisecurve._common.forking import fork_safe_lock
-from noisecurve._common.types import PathLike
+from noisecurve._common.types import Extension, PathLike
 from noisecurve.errors import InputError
 from noisecurve.image import Cfa, Image, Level, override
 from noisecurve.io.formats import sniff
 from noisecurve.io.raw import headerless
 from noisecurve.io.request import Pages, Request, pixel_limit
-from noisecurve.io.scientific.fits_planes import Extension
 
 _READERS = {
     "raw": "raw.libraw",
-    **{name: f"pictures.{name}" for name in ("png", "jpeg", "pnm")},
+    **{name: f"pictures.{name}" for name in ("png", "jpeg", "pnm", "heif", "jpegxl")},
     **dict.fromkeys(("webp", "gif", "bmp", "jpeg2000", "avif"), "pictures.pillow"),
     **{name: f"scientific.{name}" for name in ("tiff", "npy", "fits")},
 }
@@ -51,7 +50,7 @@ def read(
     """Reads an image at its full depth, as stored: not rescaled, demosaiced or rotated.
 
     The format is found from the content: camera raws, PNG, JPEG, TIFF, WebP, PGM/PPM/PFM, FITS,
-    .npy, BMP, GIF, JPEG 2000 and AVIF.
+    .npy, BMP, GIF, JPEG 2000, AVIF, JPEG XL and HEIC.
 
     Parameters
     ----------

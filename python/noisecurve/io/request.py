@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from noisecurve._common import checks
+from noisecurve._common.types import Extension
 from noisecurve.errors import InputError
 from noisecurve.image import Image
-from noisecurve.io.scientific.fits_planes import Extension
 
 Pages: TypeAlias = Sequence[Callable[[], Image]]
 

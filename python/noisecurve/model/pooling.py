@@ -48,9 +48,24 @@ def pool(parts: Sequence[NoiseModel]) -> NoiseModel:
             for key, value in first.metadata.items()
             if all(part.metadata.get(key) == value for part in parts)
         },
-        warnings=[*_inherited(parts), *_disagreements(parts, noise)],
+        warnings=[*_inherited(parts), *_several_chips(parts), *_disagreements(parts, noise)],
         parts=parts,
     )
+
+
+def by_extension(parts: Sequence[NoiseModel]) -> dict[str, list[NoiseModel]]:
+    """The parts of each FITS extension, if they have any. Each is a chip with noise of its own."""
+    names = [part.metadata.get("extension") for part in parts]
+    groups: dict[str, list[NoiseModel]] = {}
+    for name, part in zip(names, parts, strict=True) if all(names) else ():
+        groups.setdefault(str(name), []).append(part)
+    return groups
+
+
+def _several_chips(parts: Sequence[NoiseModel]) -> list[NoiseWarning]:
+    names = list(by_extension(parts))
+    finding = f"extensions {'; '.join(names)} were measured apart, and the model pools them"
+    return [make_warning("several-chips", finding)] if len(names) > 1 else []
 
 
 def _pool_channel(parts: Sequence[ChannelNoise]) -> ChannelNoise:

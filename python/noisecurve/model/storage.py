@@ -3,8 +3,10 @@
 import dataclasses
 import json
 import math
+import os
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +25,8 @@ FORMAT = "noisecurve-model"
 FORMAT_VERSION = 1
 # Values far beyond any image's, past which their squares overflow.
 _LARGEST = 1e150
+# What Python's objects take at most for a byte of JSON, as in a list of empty objects.
+_MEMORY_PER_BYTE = 25
 
 
 def save(model: ModelContents, path: PathLike) -> None:
@@ -39,7 +43,12 @@ def load(path: PathLike, kind: type[Model]) -> Model:
         start = file.read(256)
         # Refuses a large file of another kind without reading it all.
         looks_right = start.translate(None, b"\0 \t\r\n\xef\xbb\xbf\xfe\xff")[:1] in (b"{", b"")
-        return loads(start + file.read() if looks_right else b"?", kind, str(path))
+        with suppress(MemoryError):  # Leaving the handler frees what was parsed.
+            return loads(start + file.read() if looks_right else b"?", kind, str(path))
+        raise InputError(
+            f"{path} is too large to open, at {os.fstat(file.fileno()).st_size / 1e6:.0f} MB: the "
+            f"limit is about 1/{_MEMORY_PER_BYTE} of the memory that is free"
+        )
 
 
 def loads(text: str | bytes, kind: type[Model], name: str) -> Model:

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from noisecurve._common.types import Extension
 from noisecurve.image import Cfa, Image, Level, override
 
 
@@ -21,6 +22,7 @@ class SourceOptions:
     white_level: Level = None
     threads: int | None = None
     headerless: Mapping[str, Any] | None = None
+    extension: Extension = None
 
     def apply(self, image: Image) -> Image:
         """`image` with this pattern, mask and levels in place of its own."""

@@ -64,8 +64,8 @@ def pages(item: Any, options: SourceOptions) -> Iterator[Image]:
     elif is_path(item):
         from noisecurve.io import read_pages
 
-        dump = options.headerless or {}
-        yield from read_pages(item, channel_axis=axis, alpha=alpha, threads=options.threads, **dump)
+        more: dict[str, Any] = {**(options.headerless or {}), "extension": options.extension}
+        yield from read_pages(item, channel_axis=axis, alpha=alpha, threads=options.threads, **more)
     elif is_pillow(item):
         yield from_pillow(item)
     elif item is None or isinstance(item, bytes | Mapping):

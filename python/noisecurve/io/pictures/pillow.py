@@ -1,14 +1,15 @@
 """The formats that Pillow opens for us: WebP, GIF, BMP, animated PNG, JPEG 2000 and AVIF."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from noisecurve._common.types import Array
 from noisecurve.image import Image
 from noisecurve.image.building import from_pillow
 from noisecurve.io.formats import sniff
@@ -24,7 +25,8 @@ _PLUGINS = {
     "avif": "Avif",
 }
 # Pillow would cut these to 8 bits.
-_DEEP_DECODERS = {"jpeg2000": "jpeg2k_decode", "avif": "avif_decode"}
+_DEEP = ("jpeg2000", "avif")
+_TWELVE_BIT = 0x20
 
 
 @contextmanager
@@ -38,11 +40,13 @@ def pages(request: Request) -> Iterator[Pages]:
         request.check_size(file.height, file.width)
         if kind == "bmp" and file.tile[0][0] == "raw":
             request.check_length(file.tile[0][2] + file.height * file.tile[0][3][1])
-        if kind in _DEEP_DECODERS:
-            yield [partial(_deep, request.path, file, kind)]
+        frames = range(getattr(file, "n_frames", 1))
+        if kind in _DEEP:
+            request.check_size(file.height * len(frames), file.width)
+            decode = cache(partial(_decoded, request.path, kind, len(frames)))
+            yield [partial(_deep, decode, file, kind, index) for index in frames]
         else:
-            count = getattr(file, "n_frames", 1)
-            yield [partial(_frame, file, index, kind) for index in range(count)]
+            yield [partial(_frame, file, index, kind) for index in frames]
 
 
 def _check_webp_header(request: Request) -> None:
@@ -64,12 +68,36 @@ def _frame(file: Any, index: int, kind: str) -> Image:
     return picture(samples, kind, alpha=image.alpha is not None, **_embedded(file))
 
 
-def _deep(path: str, file: Any, kind: str) -> Image:
+def _decoded(path: str, kind: str, count: int) -> tuple[Array, int]:
+    """All frames, and their bits. imagecodecs crashes if asked for one frame of an AVIF."""
     import imagecodecs
 
-    samples = getattr(imagecodecs, _DEEP_DECODERS[kind])(Path(path).read_bytes())
+    data = Path(path).read_bytes()
+    if kind == "avif":
+        samples = imagecodecs.avif_decode(data)
+        bits = _avif_bits(data) if samples.itemsize > 1 else 8
+    else:
+        samples, bits = imagecodecs.jpeg2k_decode(data), _jpeg2000_bits(data)
+    return (samples if count > 1 else samples[np.newaxis]), bits
+
+
+def _deep(decode: Callable[[], tuple[Array, int]], file: Any, kind: str, index: int) -> Image:
+    frames, bits = decode()
+    samples = frames[index]
     alpha = file.mode.endswith("A") and samples.ndim == 3
-    return picture(samples, kind, alpha=alpha, **_embedded(file))
+    # A JPEG 2000's palette may be deeper than the indices that its header describes.
+    largest = 2**bits - 1 if samples.max() < 2**bits and file.mode[0] != "P" else None
+    return picture(samples, kind, alpha=alpha, largest=largest, **_embedded(file))
+
+
+def _avif_bits(data: bytes) -> int:
+    """Of a deep picture: the AV1 configuration box says whether it has 10 or 12."""
+    return 12 if data[data.index(b"av1C") + 6] & _TWELVE_BIT else 10
+
+
+def _jpeg2000_bits(data: bytes) -> int:
+    """The first component's precision, from the SIZ segment that opens the codestream."""
+    return (data[data.index(b"\xff\x4f\xff\x51") + 42] & 0x7F) + 1
 
 
 def _embedded(file: Any) -> dict[str, Any]:

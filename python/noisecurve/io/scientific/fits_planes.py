@@ -1,11 +1,10 @@
 """Which extensions of a FITS file hold science images, and which mask them."""
 
 import re
-from typing import Any, TypeAlias
+from typing import Any
 
+from noisecurve._common.types import Extension
 from noisecurve.errors import InputError
-
-Extension: TypeAlias = int | str | tuple[str, int] | None
 
 _SCIENCE = {"SCI", "SCIENCE", "DATA", "FLUX", "IMAGE"}
 # Calibrated files carry these beside the science image. They have no noise of their own to measure.

@@ -1,0 +1,109 @@
+"""Pictures of unusual depth are read whole, and written as bright as they were."""
+
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+import noisecurve as nc
+from noisecurve.io import read_pages, write_image
+
+
+def packed_tiff(path, pixels, bits):
+    digits = (pixels[..., np.newaxis] >> np.arange(bits)[::-1]) & 1
+    content = np.packbits(digits.astype("u1").reshape(len(pixels), -1), axis=1).tobytes()
+    tifffile.imwrite(path, pixels, metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags[258].overwrite(bits)
+        file.pages.first.tags[279].overwrite(len(content))
+        file.filehandle.seek(file.pages.first.dataoffsets[0])
+        file.filehandle.write(content)
+
+
+def pgm(path, pixels, bits):
+    stored = pixels.astype(pixels.dtype.newbyteorder(">"))
+    path.write_bytes(b"P5 %d %d %d\n" % (*pixels.shape[::-1], 2**bits - 1) + stored.tobytes())
+
+
+def through(encode, **options):
+    def write(path, pixels, bits):
+        path.write_bytes(encode(pixels, bitspersample=bits, **options))
+
+    return write
+
+
+SOURCES = [
+    *[("pgm", pgm, bits) for bits in (1, 4, 12)],
+    *[("tif", packed_tiff, bits) for bits in (1, 4, 10, 12, 14)],
+    *[("avif", through(imagecodecs.avif_encode, level=100, speed=10), bits) for bits in (10, 12)],
+    *[("jp2", through(imagecodecs.jpeg2k_encode, reversible=True), bits) for bits in (4, 14)],
+    ("jxl", through(imagecodecs.jpegxl_encode, lossless=True), 10),
+]
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+@pytest.mark.parametrize(("kind", "write", "bits"), SOURCES)
+def test_brightness_and_white_survive(tmp_path, rng, kind, write, bits):
+    top = 2**bits - 1
+    pixels = rng.integers(0, top + 1, (40, 50), np.uint8 if bits < 8 else np.uint16)
+    write(tmp_path / "in", pixels, bits)
+    image = nc.read(tmp_path / "in")
+    assert_array_equal(image.pixels, pixels)
+    assert (image.white_level, image.metadata["bit_depth"]) == ((top,), bits)
+    overshot = replace(image, pixels=pixels + (pixels == top))
+    for suffix in ("png", "tif", "pgm", "jpg", "webp"):
+        write_image(path := tmp_path / f"out.{suffix}", overshot)
+        if suffix == kind == "tif":
+            assert_array_equal(tifffile.imread(path), pixels)
+            assert nc.read(path).white_level == (top,)
+        else:
+            with PIL.Image.open(path) as shown:
+                white = 65535 if shown.mode.startswith("I") else 255
+                assert np.mean(shown) / white == pytest.approx(pixels.mean() / top, rel=0.01)
+
+
+def test_an_animated_avif_is_a_stack(tmp_path, rng):
+    frames = rng.integers(0, 256, (3, 32, 40, 3), np.uint8)
+    (tmp_path / "in").write_bytes(imagecodecs.avif_encode(frames, level=100, speed=10))
+    assert_array_equal([page.pixels for page in read_pages(tmp_path / "in")], frames)
+
+
+@pytest.mark.parametrize("container", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "dtype"), [((30, 44, 4), "u1"), ((32, 48), "u2"), ((5, 30, 44, 3), "f4")]
+)
+def test_jpeg_xl(tmp_path, rng, shape, dtype, container):
+    samples = rng.uniform(0, 255, shape).astype(dtype)
+    data = bytes(imagecodecs.jpegxl_encode(samples, lossless=True, usecontainer=container))
+    (tmp_path / "in").write_bytes(data)
+    pages = list(read_pages(tmp_path / "in"))
+    found = [p.pixels if p.alpha is None else np.dstack([p.pixels, p.alpha]) for p in pages]
+    assert_array_equal(np.squeeze(found), samples, strict=True)
+    assert (pages[0].alpha is None) == (shape[-1] != 4)
+    (tmp_path / "in").write_bytes(data[:-50])
+    with pytest.raises(nc.InputError, match="truncated"):
+        nc.read(tmp_path / "in")
+
+
+def test_a_heic_has_its_ten_bits(tmp_path, rng):
+    heif = pytest.importorskip("pillow_heif")
+    pixels = rng.integers(0, 1024, (64, 80, 3), np.uint16)
+    lossless = {"quality": -1, "chroma": 444, "matrix_coefficients": 0}
+    heif.from_bytes("RGB;16", (80, 64), (pixels << 6).tobytes()).save(tmp_path / "in", **lossless)
+    image = nc.read(tmp_path / "in")
+    assert_array_equal(image.pixels, pixels)
+    assert image.white_level == (1023,) * 3
+
+
+def test_a_phones_portrait_is_not_turned_twice(data, tmp_path):
+    pytest.importorskip("pillow_heif")
+    image = nc.read(data / "phone-and-web/iPhone13Pro_IMG_8565.HEIC")
+    assert (image.pixels.shape, image.metadata["iso"]) == ((4032, 3024, 3), 40)
+    write_image(tmp_path / "out.jpg", replace(image, pixels=image.pixels[:64, :48]))
+    with PIL.Image.open(tmp_path / "out.jpg") as written:
+        assert written.getexif().get(274, 1) == 1
+        assert written.info["icc_profile"]
