@@ -52,7 +52,7 @@ def recovery(count: int) -> None:
     for amplitude in 2.0, 10.0:
         for hurst in 0.2, 0.4, 0.6, 0.8:
             plane = Plane(dense.draw(rng, count, amplitude, hurst, 1))
-            samples = core.window_samples(plane, np.ones((1, fbm.SAMPLE)), 2)[1]
+            samples = core.window_samples(plane, np.ones((1, fbm.WINDOW**2 - 1)), 2)[1]
             fits = fbm.fit(samples, np.arange(count), np.ones(count), 2)
             found = np.array([fbm.amplitude(fits, np.ones(count)), fbm.hurst(fits.position)])
             covariance = np.linalg.inv(dense.information(amplitude, hurst, 1)[:2, :2])

@@ -10,10 +10,12 @@ from noisecurve._native.plane import Plane
 from noisecurve.estimators.informative import fbm
 
 # Two 9 x 9 products, and three weighted sums of squares.
-_WINDOW_FLOPS = 2 * 2 * 9**3 + 7 * fbm.SAMPLE
+_WINDOW_FLOPS = 2 * 2 * 9**3 + 7 * (fbm.WINDOW**2 - 1)
 # For each exponent a rotation in four groups, and two Newton steps of 14 operations a coefficient.
 _NEWTON_STEPS = 2
-_FIT_FLOPS = fbm.EXPONENTS * (2 * (24**2 + 2 * 20**2 + 16**2) + _NEWTON_STEPS * 14 * fbm.SAMPLE)
+_FIT_FLOPS = fbm.EXPONENTS * (
+    2 * (24**2 + 2 * 20**2 + 16**2) + _NEWTON_STEPS * 14 * (fbm.WINDOW**2 - 1)
+)
 # Per pixel: 8 vertical filters and 64 symmetric horizontal ones with their squares, then a blur of
 # 10 operations at half of the pixels, and another with the sums at a quarter.
 _BAND_FLOPS = 8 * 15 + 64 * (12 + 10 / 2 + 13 / 4)
@@ -22,7 +24,7 @@ _SHARE = 30
 
 def cases() -> list[KernelCase]:
     plane = bayer_12mpx()[::2, 1::2]
-    strip, weights = plane[: len(plane) // _SHARE], np.ones((3, fbm.SAMPLE))
+    strip, weights = plane[: len(plane) // _SHARE], np.ones((3, fbm.WINDOW**2 - 1))
     means, samples, _ = core.window_samples(Plane(plane), weights, 1)
     windows, noise = np.arange(means.size), 1 + 0.13 * means.ravel()
     some = windows[::_SHARE]
@@ -61,7 +63,7 @@ def _window_samples(plane: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _fit(whitened: np.ndarray) -> np.ndarray:
-    bases, costs = fbm._bases(), []
+    bases, costs = fbm._bases(fbm.WINDOW), []
     ratio, sizes = np.full((len(whitened), 1), 0.1, np.float32), np.array([24, 20, 20, 16])
     for rotation, eigenvalues in zip(bases.rotations, bases.eigenvalues, strict=True):
         groups = zip(np.split(rotation, np.cumsum(sizes**2)[:-1]), sizes, strict=True)

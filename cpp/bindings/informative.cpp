@@ -7,17 +7,27 @@
 namespace noisecurve::bindings {
 namespace {
 
+// The window whose sample has as many values as the last axis of `array`.
+FbmWindow window_of(const py::array& array, Index dimensions) {
+  FbmWindow window{kSmallestFbmWindow};
+  const Index values = array.ndim() == dimensions ? array.shape(dimensions - 1) : 0;
+  while (window.side < kLargestFbmWindow && window.sample() < values) window.side += 2;
+  require(window.sample() == values, "a window has 48, 80, 120 or 168 values");
+  return window;
+}
+
 py::tuple sample_windows(const Plane& plane, const Array<float>& weights, int threads) {
-  require(weights.ndim() == 2 && weights.shape(1) == kFbmSample, "a band must have 80 weights");
-  const Index rows = plane.rows / kFbmWindow, cols = plane.cols / kFbmWindow;
-  Array<float> means({rows, cols}), samples({rows * cols, Index{kFbmSample}});
+  const FbmWindow window = window_of(weights, 2);
+  const Index rows = plane.rows / window.side, cols = plane.cols / window.side;
+  Array<float> means({rows, cols}), samples({rows * cols, Index{window.sample()}});
   const Index bands = weights.shape(0);
   Array<float> energies({bands, rows * cols});
   float* energies_out = energies.mutable_data();
   float *means_out = means.mutable_data(), *samples_out = samples.mutable_data();
   {
     py::gil_scoped_release release;
-    window_samples(plane, weights.data(), bands, threads, means_out, samples_out, energies_out);
+    window_samples(plane, window, weights.data(), bands, threads, means_out, samples_out,
+                   energies_out);
   }
   return py::make_tuple(means, samples, energies);
 }
@@ -25,13 +35,13 @@ py::tuple sample_windows(const Plane& plane, const Array<float>& weights, int th
 Array<float> fit_windows(const Array<float>& samples, const Array<std::int64_t>& windows,
                          const Array<float>& noise, const Array<float>& rotations,
                          const Array<float>& eigenvalues, int threads) {
-  require(samples.ndim() == 2 && samples.shape(1) == kFbmSample, "a sample must have 80 values");
+  const FbmWindow shape = window_of(samples, 2);
   require(windows.ndim() == 1 && noise.ndim() == 1 && windows.size() == noise.size(),
           "each window needs one noise variance");
-  require(rotations.ndim() == 2 && rotations.shape(0) > 0 && rotations.shape(1) == kFbmRotation &&
-              eigenvalues.ndim() == 2 && eigenvalues.shape(0) == rotations.shape(0) &&
-              eigenvalues.shape(1) == kFbmSample,
-          "each Hurst exponent needs one rotation and 80 eigenvalues");
+  require(rotations.ndim() == 2 && rotations.shape(0) > 0 &&
+              rotations.shape(1) == shape.rotation() && eigenvalues.ndim() == 2 &&
+              eigenvalues.shape(0) == rotations.shape(0) && eigenvalues.shape(1) == shape.sample(),
+          "each Hurst exponent needs one rotation and an eigenvalue for each value");
   const Index count = windows.size(), known = samples.shape(0);
   require(std::all_of(windows.data(), windows.data() + count,
                       [known](std::int64_t window) { return window >= 0 && window < known; }),
@@ -40,7 +50,7 @@ Array<float> fit_windows(const Array<float>& samples, const Array<std::int64_t>&
           "noise variances must be positive");
   Array<float> fits({Index{4}, count});
   float* out = fits.mutable_data();
-  const FbmBases bases{rotations.data(), eigenvalues.data(), rotations.shape(0)};
+  const FbmBases bases{shape, rotations.data(), eigenvalues.data(), rotations.shape(0)};
   {
     py::gil_scoped_release release;
     fit_fbm(samples.data(), windows.data(), noise.data(), count, bases, threads,
@@ -51,11 +61,11 @@ Array<float> fit_windows(const Array<float>& samples, const Array<std::int64_t>&
 
 Array<double> information(const Array<double>& eigenvalues, const Array<double>& derivative,
                           const Array<double>& ratios) {
-  require(eigenvalues.size() == kFbmSample && derivative.size() == kFbmSample * kFbmSample,
-          "there must be 80 eigenvalues and an 80 x 80 derivative");
+  const int sample = window_of(eigenvalues, 1).sample();
+  require(derivative.size() == sample * sample, "the derivative must be a square of that size");
   const Index count = ratios.size();
   return computed<double>({count, 3, 3}, [&](double* out) {
-    fbm_information(eigenvalues.data(), derivative.data(), ratios.data(), count, out);
+    fbm_information(sample, eigenvalues.data(), derivative.data(), ratios.data(), count, out);
   });
 }
 

@@ -22,17 +22,20 @@ Array<float> nearest(const Plane& plane, int size, int inner, int outer, int thr
                          [&](float* out) { nearest_pmse(plane, search, threads, out); });
 }
 
-Array<float> mismatch(const Plane& plane, int size, int inner, int outer,
-                      const Array<std::int64_t>& positions, const Array<float>& distances,
-                      int threads) {
+py::tuple mismatch(const Plane& plane, int size, int inner, int outer,
+                   const Array<std::int64_t>& positions, const Array<float>& distances,
+                   int threads) {
   const PmseSearch search = checked_search(size, inner, outer);
   const std::int64_t* corners = checked_corners(plane, size, positions);
   const Index count = positions.shape(0);
   require(distances.size() == count, "there must be one distance for each block");
   const float* nearest = distances.data();
-  return computed<float>({count}, [&](float* out) {
-    pmse_mismatch(plane, search, corners, nearest, count, threads, out);
+  Array<std::int64_t> matches({count, Index{2}});
+  std::int64_t* matches_out = matches.mutable_data();
+  const auto mismatches = computed<float>({count}, [&](float* out) {
+    pmse_mismatch(plane, search, corners, nearest, count, threads, out, matches_out);
   });
+  return py::make_tuple(mismatches, matches);
 }
 
 Array<float> means(const Plane& plane, int size, int stride, int threads) {

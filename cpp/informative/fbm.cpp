@@ -13,13 +13,13 @@
 namespace noisecurve {
 namespace {
 
-constexpr int kWindow = kFbmWindow, kSample = kFbmSample;
+constexpr int kLargestSample = FbmWindow{kLargestFbmWindow}.sample();
 
 // Windows are fitted in batches, one to a lane, so that no sum runs across a vector.
 constexpr int kBatch = 2 * simd::kLanes;
 constexpr Index kTaskWindows = 512;
 using Lanes = Eigen::Array<float, kBatch, 1>;
-using Batch = std::array<Lanes, kSample>;
+using Batch = std::array<Lanes, kLargestSample>;
 
 constexpr int kMostSteps = 24;
 // The last step is one that gains less than this in -2 log likelihood.
@@ -28,8 +28,9 @@ constexpr float kSettled = 0.05f;
 constexpr float kMostEnergy = 1e15f;
 
 // Where each coefficient of a sample lies in a row-major matrix with `stride` floats a row.
-std::array<int, kSample> sample_order(int stride) {
-  std::array<int, kSample> order{};
+template <int kWindow>
+auto sample_order(int stride) {
+  std::array<int, FbmWindow{kWindow}.sample()> order{};
   int next = 0;
   for (int group = 0; group < 4; ++group) {
     for (int i = group / 2; i < kWindow; i += 2) {
@@ -41,17 +42,21 @@ std::array<int, kSample> sample_order(int stride) {
   return order;
 }
 
-void rotate_and_square(const Batch& samples, const float* rotation, Batch& energies) {
+void rotate_and_square(FbmWindow window, const Batch& samples, const float* rotation,
+                       Batch& energies) {
   int first = 0;
-  for (const int size : kFbmGroups) {
-    for (int k = 0; k < size; k += 4, rotation += 4 * size) {
+  for (const int size : window.groups()) {
+    for (int next = 0; next < size; next += 4) {
+      // The last four rows may overlap those before.
+      const int k = std::min(next, size - 4);
+      const float* rows = rotation + k * size;
       Lanes a = Lanes::Zero(), b = a, c = a, d = a;
       for (int j = 0; j < size; ++j) {
         const Lanes& value = samples[first + j];
-        a += rotation[j] * value;
-        b += rotation[size + j] * value;
-        c += rotation[2 * size + j] * value;
-        d += rotation[3 * size + j] * value;
+        a += rows[j] * value;
+        b += rows[size + j] * value;
+        c += rows[2 * size + j] * value;
+        d += rows[3 * size + j] * value;
       }
       Lanes* out = &energies[first + k];
       out[0] = a.square().min(kMostEnergy);
@@ -60,6 +65,7 @@ void rotate_and_square(const Batch& samples, const float* rotation, Batch& energ
       out[3] = d.square().min(kMostEnergy);
     }
     first += size;
+    rotation += size * size;
   }
 }
 
@@ -69,7 +75,8 @@ struct Sums {
 };
 
 // Variances are taken over 1 + ratio, which keeps their products within a float's range.
-Sums likelihood_sums(const Batch& energies, const float* eigenvalues, const Lanes& ratio) {
+Sums likelihood_sums(int sample, const Batch& energies, const float* eigenvalues,
+                     const Lanes& ratio) {
   const Lanes noise = (1 + ratio).inverse(), texture = ratio * noise;
   Lanes sum_u = Lanes::Zero(), sum_t = sum_u, sum_tt = sum_u, sum_tu = sum_u, sum_ttu = sum_u;
   const auto add = [&](int k, const Lanes& weight) __attribute__((always_inline)) {
@@ -80,7 +87,7 @@ Sums likelihood_sums(const Batch& energies, const float* eigenvalues, const Lane
     sum_tu += tu;
     sum_ttu += t * tu;
   };
-  for (int k = 0; k < kSample; k += 2) {
+  for (int k = 0; k < sample; k += 2) {
     // One division serves two terms.
     const Lanes a = noise + eigenvalues[k] * texture, b = noise + eigenvalues[k + 1] * texture;
     const Lanes shared = (a * b).inverse();
@@ -91,13 +98,13 @@ Sums likelihood_sums(const Batch& energies, const float* eigenvalues, const Lane
   return {sum_u * noise, sum_t * noise, sum_tt * square, sum_tu * square, sum_ttu * square * noise};
 }
 
-Lanes log_determinant(const float* eigenvalues, const Lanes& ratio) {
+Lanes log_determinant(int sample, const float* eigenvalues, const Lanes& ratio) {
   constexpr int kProducts = 8;
   const Lanes noise = (1 + ratio).inverse(), texture = ratio * noise;
-  Lanes total = float{kSample} * (1 + ratio).log();
+  Lanes total = static_cast<float>(sample) * (1 + ratio).log();
   for (int first = 0; first < kProducts; ++first) {
     Lanes product = Lanes::Ones();
-    for (int k = first; k < kSample; k += kProducts) product *= noise + eigenvalues[k] * texture;
+    for (int k = first; k < sample; k += kProducts) product *= noise + eigenvalues[k] * texture;
     total += product.log();
   }
   return total;
@@ -116,9 +123,9 @@ Lanes reaches(const Lanes& value, float limit) {
 
 // Newton's method with the mean of the observed and expected curvature, which does not oscillate
 // where the model fits badly, scaled so that one step is exact for pure texture.
-Profile best_ratio(const Batch& energies, const float* eigenvalues, Lanes ratio) {
+Profile best_ratio(int sample, const Batch& energies, const float* eigenvalues, Lanes ratio) {
   for (int round = 1;; ++round) {
-    const Sums sums = likelihood_sums(energies, eigenvalues, ratio);
+    const Sums sums = likelihood_sums(sample, energies, eigenvalues, ratio);
     const Lanes slope = sums.tu - sums.t;
     const Lanes reach = sums.tu.max(1e-30f) / sums.ttu.max(1e-30f);
     // Falling by at most 16 times keeps a step from jumping over the optimum to zero.
@@ -126,8 +133,9 @@ Profile best_ratio(const Batch& energies, const float* eigenvalues, Lanes ratio)
     // A lane that has settled waits, so that its result does not depend on the others.
     const Lanes moving = reaches(slope * step, 2 * kSettled);
     if (round == kMostSteps || moving.maxCoeff() == 0) {
-      const Lanes cost = sums.u + log_determinant(eigenvalues, ratio) - 0.5f * slope * step;
-      const Lanes score = 0.5f * (sums.u - float{kSample} - slope * sums.t / sums.tt.max(1e-35f));
+      const Lanes cost = sums.u + log_determinant(sample, eigenvalues, ratio) - 0.5f * slope * step;
+      const Lanes score =
+          0.5f * (sums.u - static_cast<float>(sample) - slope * sums.t / sums.tt.max(1e-35f));
       return {ratio + step, cost, score};
     }
     ratio += moving * step;
@@ -158,10 +166,10 @@ void store_best(const std::vector<Profile>& profiles, int lane, const FbmFits& f
   fits.score[out] = interpolated(&Profile::score);
 }
 
-}  // namespace
-
-void window_samples(const Plane& plane, const float* weights, Index bands, int threads,
+template <int kWindow>
+void sample_windows(const Plane& plane, const float* weights, Index bands, int threads,
                     float* means, float* samples, float* energies) {
+  constexpr int kSample = FbmWindow{kWindow}.sample();
   // A row of coefficients is padded to whole vectors.
   constexpr int kPadded = simd::round_up_to_lanes(kWindow);
   using Row = Eigen::Array<float, kPadded, 1>;
@@ -171,7 +179,7 @@ void window_samples(const Plane& plane, const float* weights, Index bands, int t
     cosines[x].setZero();
     for (int k = 0; k < kWindow; ++k) cosines[x][k] = basis[k * kWindow + x];
   }
-  const auto order = sample_order(kPadded);
+  const auto order = sample_order<kWindow>(kPadded);
   const Index across = plane.cols / kWindow, width = across * kWindow;
   const Index windows = plane.rows / kWindow * across;
   parallel_workers(across ? plane.rows / kWindow : 0, threads, [&] {
@@ -207,8 +215,19 @@ void window_samples(const Plane& plane, const float* weights, Index bands, int t
   });
 }
 
+}  // namespace
+
+void window_samples(const Plane& plane, FbmWindow window, const float* weights, Index bands,
+                    int threads, float* means, float* samples, float* energies) {
+  constexpr std::array kBySide = {&sample_windows<7>, &sample_windows<9>, &sample_windows<11>,
+                                  &sample_windows<13>};
+  kBySide[(window.side - kSmallestFbmWindow) / 2](plane, weights, bands, threads, means, samples,
+                                                  energies);
+}
+
 void fit_fbm(const float* samples, const std::int64_t* windows, const float* noise, Index count,
              const FbmBases& bases, int threads, const FbmFits& fits) {
+  const int size = bases.window.sample();
   parallel_workers(ceil_div(count, kTaskWindows), threads, [&] {
     return [&, profiles = std::vector<Profile>(bases.count)](Index task) mutable {
       const Index end = std::min(count, (task + 1) * kTaskWindows);
@@ -217,19 +236,20 @@ void fit_fbm(const float* samples, const std::int64_t* windows, const float* noi
         Lanes variance;
         for (int lane = 0; lane < kBatch; ++lane) {
           const Index source = std::min(first + lane, end - 1);
-          const float* sample = samples + windows[source] * kSample;
-          const float* next = samples + windows[std::min(source + kBatch, end - 1)] * kSample;
-          for (int k = 0; k < kSample; k += 16) __builtin_prefetch(next + k);
-          for (int k = 0; k < kSample; ++k) whitened[k][lane] = sample[k];
+          const float* sample = samples + windows[source] * size;
+          const float* next = samples + windows[std::min(source + kBatch, end - 1)] * size;
+          for (int k = 0; k < size; k += 16) __builtin_prefetch(next + k);
+          for (int k = 0; k < size; ++k) whitened[k][lane] = sample[k];
           variance[lane] = noise[source];
         }
         const Lanes scale = variance.sqrt().inverse();
-        for (Lanes& coefficient : whitened) coefficient *= scale;
+        for (int k = 0; k < size; ++k) whitened[k] *= scale;
 
         Lanes start = Lanes::Constant(0.1f);
         for (Index h = 0; h < bases.count; ++h) {
-          rotate_and_square(whitened, bases.rotations + h * kFbmRotation, energies);
-          profiles[h] = best_ratio(energies, bases.eigenvalues + h * kSample, start);
+          rotate_and_square(bases.window, whitened, bases.rotations + h * bases.window.rotation(),
+                            energies);
+          profiles[h] = best_ratio(size, energies, bases.eigenvalues + h * size, start);
           start = profiles[h].ratio;
         }
         for (int lane = 0; lane < std::min<Index>(kBatch, end - first); ++lane) {
@@ -240,22 +260,23 @@ void fit_fbm(const float* samples, const std::int64_t* windows, const float* noi
   });
 }
 
-void fbm_information(const double* eigenvalues, const double* derivative, const double* ratios,
-                     Index count, double* matrices) {
-  using Column = Eigen::Array<double, kSample, 1>;
-  Column diagonal;
-  for (int k = 0; k < kSample; ++k) diagonal[k] = derivative[k * (kSample + 1)];
+void fbm_information(int sample, const double* eigenvalues, const double* derivative,
+                     const double* ratios, Index count, double* matrices) {
+  using Column = Eigen::Array<double, Eigen::Dynamic, 1, 0, kLargestSample>;
+  Column diagonal(sample);
+  for (int k = 0; k < sample; ++k) diagonal[k] = derivative[k * (sample + 1)];
   for (Index index = 0; index < count; ++index, matrices += 9) {
-    const Column by_noise = (1 + ratios[index] * Column::Map(eigenvalues)).inverse();
+    const Column by_noise = (1 + ratios[index] * Column::Map(eigenvalues, sample)).inverse();
     const Column weight = ratios[index] * by_noise;
     // The diagonals of C^-1 dC/da. Only the exponent's has anything off its diagonal.
-    const Column terms[3] = {weight * Column::Map(eigenvalues), weight * diagonal, by_noise};
+    const Column terms[3] = {weight * Column::Map(eigenvalues, sample), weight * diagonal,
+                             by_noise};
     for (int entry = 0; entry < 9; ++entry) {
       matrices[entry] = 0.5 * (terms[entry / 3] * terms[entry % 3]).sum();
     }
-    Column rows = Column::Zero();
-    for (int k = 0; k < kSample; ++k) {
-      rows += weight[k] * Column::Map(derivative + k * kSample).square();
+    Column rows = Column::Zero(sample);
+    for (int k = 0; k < sample; ++k) {
+      rows += weight[k] * Column::Map(derivative + k * sample, sample).square();
     }
     matrices[4] = 0.5 * (rows * weight).sum();
   }

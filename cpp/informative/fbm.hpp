@@ -1,28 +1,43 @@
-// The likelihood of 9 x 9 windows as fractional Brownian texture plus white noise.
+// The likelihood of square windows as fractional Brownian texture plus white noise.
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "core/plane.hpp"
 
 namespace noisecurve {
 
-inline constexpr int kFbmWindow = 9;
-inline constexpr int kFbmSample = kFbmWindow * kFbmWindow - 1;
+inline constexpr int kSmallestFbmWindow = 7, kLargestFbmWindow = 13;
+
 // A sample is a window's DCT without its DC term, grouped by the parity of the frequency (i, j):
 // even-even, even-odd, odd-even, odd-odd. Isotropic texture does not correlate the groups.
-inline constexpr int kFbmGroups[] = {24, 20, 20, 16};
-inline constexpr int kFbmRotation = 24 * 24 + 2 * 20 * 20 + 16 * 16;
+struct FbmWindow {
+  int side;  // odd
+
+  constexpr int sample() const { return side * side - 1; }
+  constexpr std::array<int, 4> groups() const {
+    const int odd = side / 2, even = odd + 1;
+    return {even * even - 1, even * odd, even * odd, odd * odd};
+  }
+  // The number of entries in the groups' square matrices.
+  constexpr int rotation() const {
+    int entries = 0;
+    for (const int size : groups()) entries += size * size;
+    return entries;
+  }
+};
 
 // The mean and the sample of every window of a grid without overlap, row by row. `energies` has
-// a row per band: the sample's squares, summed with that band's row of kFbmSample `weights`.
-void window_samples(const Plane& plane, const float* weights, Index bands, int threads,
-                    float* means, float* samples, float* energies);
+// a row per band: the sample's squares, summed with that band's row of `weights`.
+void window_samples(const Plane& plane, FbmWindow window, const float* weights, Index bands,
+                    int threads, float* means, float* samples, float* energies);
 
 // The texture's covariance at each of `count` Hurst exponents, already diagonalised.
 struct FbmBases {
-  const float* rotations;    // count x kFbmRotation: for each group, one eigenvector a row
-  const float* eigenvalues;  // count x kFbmSample, positive, with a geometric mean near 1
+  FbmWindow window;
+  const float* rotations;    // count x rotation(): for each group, one eigenvector a row
+  const float* eigenvalues;  // count x sample(), positive, with a geometric mean near 1
   Index count;
 };
 
@@ -42,9 +57,9 @@ void fit_fbm(const float* samples, const std::int64_t* windows, const float* noi
 
 // Fisher's 3 x 3 matrix at each ratio, for one exponent. Its parameters are the log of the
 // texture's variance, the exponent, and the log of the noise's variance. `derivative` is that of
-// the texture's covariance by the exponent: kFbmSample squared, in the basis and units of the
+// the texture's covariance by the exponent: `sample` squared, in the basis and units of the
 // eigenvalues.
-void fbm_information(const double* eigenvalues, const double* derivative, const double* ratios,
-                     Index count, double* matrices);
+void fbm_information(int sample, const double* eigenvalues, const double* derivative,
+                     const double* ratios, Index count, double* matrices);
 
 }  // namespace noisecurve

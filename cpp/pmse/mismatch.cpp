@@ -1,4 +1,4 @@
-// Finds the matches of a few blocks again, to see how far each differs from its own.
+// Finds the matches of a few blocks again, to see where each lies and how far it differs.
 #include "core/block_transform.hpp"
 #include "core/parallel.hpp"
 #include "core/simd/buffer.hpp"
@@ -24,7 +24,8 @@ class MatchFinder {
         weights_(pmse_weights(search.size)),
         pixels_(side_ * side_ + kLanes) {}
 
-  float mismatch(Index row, Index col, float distance) {
+  // Returns the mismatch, and writes the match's corner: the block's own if it has none.
+  float mismatch(Index row, Index col, float distance, std::int64_t* corner) {
     const auto [size, inner, outer] = search_;
     const Index above = std::min<Index>(row, outer);
     read_padded_tile(plane_, row - above, col - outer, above + size + outer, side_, pixels_.data(),
@@ -45,6 +46,9 @@ class MatchFinder {
         }
       }
     }
+    const Index place = (match ? match : block) - pixels_.data();
+    corner[0] = row - above + place / side_;
+    corner[1] = col - outer + place % side_;
     return match ? half_variance(block, match) : NAN;
   }
 
@@ -88,13 +92,15 @@ class MatchFinder {
 }  // namespace
 
 void pmse_mismatch(const Plane& plane, const PmseSearch& search, const std::int64_t* corners,
-                   const float* distances, Index count, int threads, float* out) {
+                   const float* distances, Index count, int threads, float* out,
+                   std::int64_t* matches) {
   constexpr Index kBatch = 64;
   with_block_size(search.size, [&](auto fixed) {
     parallel_workers(ceil_div(count, kBatch), threads, [&] {
       return [&, finder = MatchFinder<decltype(fixed)::value>(plane, search)](Index batch) mutable {
         for (Index k = batch * kBatch; k < std::min(count, (batch + 1) * kBatch); ++k) {
-          out[k] = finder.mismatch(corners[2 * k], corners[2 * k + 1], distances[k]);
+          out[k] =
+              finder.mismatch(corners[2 * k], corners[2 * k + 1], distances[k], matches + 2 * k);
         }
       };
     });

@@ -36,8 +36,9 @@ void best_matches(const Plane& plane, const PmseSearch& search, const Label* lab
 
 // For blocks at these (row, column) corners and with these nearest `distances`: half the variance
 // of the pixels of each, less its match. For unrelated blocks of noise that is the noise's
-// variance.
+// variance. `matches` gets the corners of the matches.
 void pmse_mismatch(const Plane& plane, const PmseSearch& search, const std::int64_t* corners,
-                   const float* distances, Index count, int threads, float* out);
+                   const float* distances, Index count, int threads, float* out,
+                   std::int64_t* matches);
 
 }  // namespace noisecurve

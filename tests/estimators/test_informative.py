@@ -102,3 +102,21 @@ def test_the_plot_says_when_no_window_informs(rng):
     with pytest.warns(nc.NoiseWarning):
         where = nc.informative_map(gaussian_filter(rng.normal(size=(200, 200)), 1))
     assert "no window" in where.plot().axes[1].texts[0].get_text()
+
+
+@pytest.mark.parametrize("method", ["ni-dct", "ni-fbm"])
+@pytest.mark.parametrize("size", [7, 11, 13])
+def test_other_sizes_of_window(rng, method, size):
+    strips = [fbm.draw(rng, 30, 0 if column < 15 else 12, 0.5, 2, size) for column in range(30)]
+    where = nc.informative_map(500 + np.hstack(strips), method=method, size=size)
+    assert where.window == size
+    assert where.channel().noise[:, :15].mean() > 0.8
+    assert where.channel().noise[:, 15:].mean() < 0.02
+    assert where.model.sigma() == pytest.approx(2, rel=0.04)
+    assert where.model.spectrum(500).shape == (size, size)
+
+
+@pytest.mark.parametrize("size", [5, 8, 15, "9"])
+def test_sizes_that_the_paper_does_not_try_are_refused(rng, size):
+    with pytest.raises(nc.InputError, match="size"):
+        nc.estimate(rng.normal(0, 1, (64, 64)), method="ni-dct", size=size)

@@ -91,3 +91,10 @@ def test_photographs(data, rng, sigma, most):
 def test_refuses_bad_options(rng, options, cause):
     with pytest.raises(nc.InputError, match=cause):
         nc.estimate(rng.normal(size=(64, 64)), method="nss", **options)
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+def test_a_bin_whose_texture_is_fitted_as_noise_does_not_bend_the_curve(data, rng):
+    clean = nc.read(data / "clean/colour/167083.png").pixels @ [0.299, 0.587, 0.114]
+    sigmas = [nc.estimate(rng.normal(clean, 5), method="nss").sigma() for _ in range(8)]
+    assert sigmas == pytest.approx([5] * 8, rel=0.2)

@@ -88,6 +88,7 @@ def test_a_repeating_pattern_is_not_taken_for_noise(rng):
 def test_the_table_agrees_with_the_simulation():
     search = bias.Search(4, 4, 14, 0.005)
     simulated = bias.simulated_bias(search, 32, 1)
+    assert bias.CALIBRATED[search].common == pytest.approx(simulated.common, rel=0.05)
     assert bias.CALIBRATED[search].factor == pytest.approx(simulated.factor, rel=0.015)
 
 
@@ -108,6 +109,7 @@ def test_the_paper_s_correction_follows_its_steps(rng):
         ({"correction": "paper"}, "8-bit units"),
         ({"correction": "paper", "size": 8}, "only for size=4"),
         ({"correction": "none"}, "calibrated, paper"),
+        ({"form": "sums"}, "pairs, paper"),
         ({"radii": (9, 3)}, "outer radius"),
         ({"radii": (63, 64)}, "too far apart"),
     ],
@@ -124,3 +126,25 @@ def test_the_canon_chart_lies_on_a_line(data):
         fit = model.fit(channel)
         assert fit.gain == pytest.approx(0.13, rel=0.1)
         assert "poor-fit" not in [warning.code for warning in fit.warnings]
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+def test_slopes_that_a_block_shares_with_its_match_are_not_noise(rng):
+    down, across = np.ogrid[:600, :600]
+    waves = 1000 + 25 * (np.sin(down / 20) + np.sin(across / 20))
+    pairs, paper = (
+        nc.estimate(rng.normal(waves, 2), method="pmse", form=form, cfa="RGGB").sigma(channel="R")
+        for form in ("pairs", "paper")
+    )
+    assert pairs == pytest.approx(2, rel=0.05)
+    assert paper > 2.2
+
+
+@ignore_correlation
+def test_correlated_noise_need_not_lie_on_an_envelope(rng):
+    level = np.repeat(np.arange(8) * 500.0, 100)
+    sigma = np.repeat([5, 5, 10, 5, 5, 10, 5, 5], 100)
+    noise = ndimage.gaussian_filter(rng.normal(size=(450, 800)), 0.8)
+    curve = nc.estimate(level + sigma * noise, method="pmse").curve()
+    assert curve.usable.all()
+    assert curve.variance.max() > 2.5 * np.median(curve.variance)

@@ -11,8 +11,8 @@ from noisecurve.estimators.informative import fbm
 from reference import fbm as reference
 
 
-def samples_of(pixels):
-    return core.window_samples(Plane(pixels), np.ones((1, fbm.SAMPLE)), 1)[1]
+def samples_of(pixels, size=9):
+    return core.window_samples(Plane(pixels), np.ones((1, size**2 - 1)), 1)[1]
 
 
 def fit(pixels, noise, threads=1):
@@ -20,41 +20,49 @@ def fit(pixels, noise, threads=1):
     return fbm.fit(samples_of(pixels), np.arange(count), np.full(count, noise), threads)
 
 
+@settings(max_examples=10)
 @given(rows=st.integers(1, 40), cols=st.integers(1, 40))
-def test_samples_are_the_windows_dct(simd_level, rows, cols):
+@pytest.mark.parametrize("size", fbm.WINDOWS)
+def test_samples_are_the_windows_dct(simd_level, size, rows, cols):
     rng = np.random.default_rng(rows * cols)
     pixels = rng.normal(1000, 10, (rows, cols)).astype(np.float32)
     pixels[-1, -1] = np.nan
-    weights = rng.random((2, fbm.SAMPLE))
+    weights = rng.random((2, size**2 - 1))
     means, samples, energies = core.window_samples(Plane(pixels), weights, 2)
-    down, across = rows // 9, cols // 9
-    windows = pixels[: down * 9, : across * 9].reshape(down, 9, across, 9).swapaxes(1, 2)
-    dct = dctn(windows.astype(float), axes=(2, 3), norm="ortho").reshape(-1, 9, 9)
-    expected = dct[:, *fbm.FREQUENCIES.T]
-    np.testing.assert_allclose(means.ravel(), dct[:, 0, 0] / 9, rtol=1e-6)
+    down, across = rows // size, cols // size
+    windows = (
+        pixels[: down * size, : across * size].reshape(down, size, across, size).swapaxes(1, 2)
+    )
+    dct = dctn(windows.astype(float), axes=(2, 3), norm="ortho").reshape(-1, size, size)
+    expected = dct[:, *fbm.frequencies(size).T]
+    np.testing.assert_allclose(means.ravel(), dct[:, 0, 0] / size, rtol=1e-6)
     np.testing.assert_allclose(samples, expected, atol=1e-3)
     np.testing.assert_allclose(energies, weights @ expected.T**2, rtol=1e-4)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(position=st.integers(0, fbm.EXPONENTS - 1), amplitude=st.sampled_from([0, 1, 10, 1000]))
-def test_the_amplitude_maximises_the_dense_likelihood(simd_level, position, amplitude):
+@pytest.mark.parametrize("size", fbm.WINDOWS)
+def test_the_amplitude_maximises_the_dense_likelihood(simd_level, size, position, amplitude):
     hurst, noise = fbm.hurst(position), np.array([4.0])
-    window = reference.draw(np.random.default_rng(position), 1, amplitude, hurst, 2)
-    fits = fbm.fit_amplitude(samples_of(window), np.arange(1), noise, np.array([position]), 1)
+    window = reference.draw(np.random.default_rng(position), 1, amplitude, hurst, 2, size)
+    fits = fbm.fit_amplitude(samples_of(window, size), np.arange(1), noise, np.array([position]), 1)
     best = minimize_scalar(
         lambda log: reference.cost(window, np.exp(log), hurst, 4.0), bounds=(-8, 10)
     )
-    reached = reference.cost(window, fbm.amplitude(fits, noise)[0], hurst, 4.0)
+    reached = reference.cost(window, fbm.amplitude(fits, noise, size)[0], hurst, 4.0)
     assert reached == pytest.approx(best.fun, abs=0.05)
     assert fits.cost[0] == pytest.approx(best.fun, abs=0.1)
 
 
 @pytest.mark.parametrize(("position", "ratio"), [(1, 8.0), (5, 0.125), (8, 1.0), (12, 64.0)])
-def test_bounds_invert_the_dense_fisher_matrix(simd_level, position, ratio):
+@pytest.mark.parametrize("size", fbm.WINDOWS)
+def test_bounds_invert_the_dense_fisher_matrix(simd_level, size, position, ratio):
     fbm._bases.cache_clear()
     fits = fbm.Fits(*np.array([[position], [ratio], [0], [0]], float))
-    matrix = reference.information(fbm.amplitude(fits, np.ones(1))[0], fbm.hurst(position), 1.0)
+    matrix = reference.information(
+        fbm.amplitude(fits, np.ones(1), size)[0], fbm.hurst(position), 1.0, size
+    )
     given_noise = np.linalg.inv(matrix[:2, :2])
     variances = (
         np.linalg.inv(matrix)[2, 2],
@@ -62,7 +70,7 @@ def test_bounds_invert_the_dense_fisher_matrix(simd_level, position, ratio):
         given_noise[1, 1],
         given_noise[0, 0],
     )
-    np.testing.assert_allclose(np.ravel(fbm.bounds(fits)), np.sqrt(variances), rtol=1e-3)
+    np.testing.assert_allclose(np.ravel(fbm.bounds(fits, size)), np.sqrt(variances), rtol=1e-3)
 
 
 @pytest.mark.parametrize("hurst", [0.3, 0.5, 0.7])

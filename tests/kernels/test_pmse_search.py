@@ -118,8 +118,10 @@ def test_mismatch_is_that_of_the_nearest_block(simd_level, rng, size, inner, out
         squares = (candidates - coefficients[tuple(corner)]) ** 2
         expected.append(squares[(squares * weights).sum(axis=(1, 2)).argmin()].flat[1:].mean() / 2)
     distances = nearest_pmse(plane, size, radii=(inner, outer))[tuple(corners.T)]
-    found = core.pmse_mismatch(Plane(plane), size, inner, outer, corners, distances, 2)
+    found, matches = core.pmse_mismatch(Plane(plane), size, inner, outer, corners, distances, 2)
     np.testing.assert_allclose(found, expected, rtol=1e-4)
+    squares = (coefficients[*matches.T] - coefficients[*corners.T]).reshape(len(corners), -1) ** 2
+    np.testing.assert_allclose(squares[:, 1:].mean(axis=1) / 2, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("size", "edges"), [(4, []), (7, [130.0]), (8, [120.0, 500.0])])

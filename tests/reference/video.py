@@ -8,9 +8,9 @@ RING = 3
 
 
 def pair_curve(reference, moving, block_size, bins, quantile, search):
-    """The intensities and variances. Blocks keep one more pixel from the edges than they need."""
+    """The intensities and variances."""
     blurred = [matching.pre_blur(frame) for frame in (reference, moving)]
-    margin, saturated = RING + search + 1, max(reference.max(), moving.max())
+    margin, saturated = RING + search, max(reference.max(), moving.max())
     levels, coefficients = [], []
     for corner in np.ndindex(*(np.array(reference.shape) - 2 * margin - block_size + 1)):
         position = np.add(corner, margin)

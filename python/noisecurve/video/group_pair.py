@@ -42,10 +42,12 @@ class GroupPair:
         sparse, dense = (math.isqrt(self.reference.guide.size // n) for n in (_BLOCKS, _FEW_BLOCKS))
         return min(max(sparse, min(dense, side // 2), side // 4), side)
 
-    def search(self, size: int, stride: int, factor: int = 1) -> Search:
-        """Around the motion found, unless the caller gave the range."""
+    def search(self, size: int, stride: int, factor: int = 1, align: bool = False) -> Search:
+        """Around the motion found, unless the caller gave the range. Blocks keep the border that
+        aligning needs; with the paper's settings, only if those or `align` ask for it."""
         options, side = self.options, size * factor
-        border = max(ALIGN_MARGIN * factor - options.ring, int(options.upsampling > 1))
+        margin = ALIGN_MARGIN * factor if align or options.aligns or not options.as_published else 0
+        border = max(margin - options.ring, int(options.upsampling > 1))
         if options.search is not None:
             return Search(side, options.ring, options.search, stride, border=border)
         room = int(np.min(self.shape - np.abs(self.motion.offset))) - side

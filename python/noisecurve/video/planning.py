@@ -53,7 +53,8 @@ def make_plan(pair: GroupPair) -> tuple[Plan, dict[str, Blocks]] | None:
     size = options.block_size or (_SMALL_BLOCK if min(pair.shape) < _SMALL_FRAME else _BLOCK)
     search = pair.search(size, options.stride or pair.stride_for(size))
     count = math.prod(search.grid(pair.shape))
-    sample = pair.match(_sparser(search, max(math.isqrt(count // _ROUGH_BLOCKS), 1)))
+    aligned = pair.search(size, search.stride, align=True)
+    sample = pair.match(_sparser(aligned, max(math.isqrt(count // _ROUGH_BLOCKS), 1)))
     if sample is None:
         return None
     rough = pair.blocks(sample, size, size, align=True)

@@ -31,6 +31,15 @@ _MOST_TEXTURE = 2  # textured bins for each usable one
 _ERROR_ABOVE, _ERROR_BELOW = 0.04, 0.03
 
 
+class WhiteReadings(NamedTuple):
+    """A method's second reading of its bins, which holds only for white noise. The fields are as
+    in `BinReadings` and `TiltResponse`."""
+
+    variance: Floats
+    error: Floats
+    leak: float
+
+
 @dataclass(frozen=True)
 class BinReadings:
     """
@@ -40,6 +49,7 @@ class BinReadings:
     spectrum : (bins, size, size) variances, NaN where not measured.
     tilt, tilt_error : the log of low frequencies' variance over high ones'; 0 for white noise.
     repeating : bins that are too regular to be white noise.
+    if_white : takes the place of `variance` and `error` for white noise and for a sensor's mosaic.
     """
 
     kept: KeptBlocks
@@ -49,6 +59,7 @@ class BinReadings:
     tilt: Floats
     tilt_error: Floats
     repeating: Mask | bool = False
+    if_white: WhiteReadings | None = None
 
 
 class TiltResponse(NamedTuple):
@@ -91,15 +102,20 @@ def channel_noise(
             f"no noise could be measured in channel {plane.name}: a repeating pattern covers it. "
             'If it is a colour mosaic pass cfa=, or else try method="auto"'
         )
-    tilt -= 0.0 if white or plane.from_mosaic else np.median(tilt[curve.usable])
-    excess = response.leak * np.maximum(tilt - readings.tilt_error, 0)
-    textured = _textured(curve, readings.error, excess, white, plane)
-    curve = flagged(curve, textured, TEXTURE)
+    sampling, leak, as_white = readings.error, response.leak, white or plane.from_mosaic
+    if as_white and readings.if_white and readings.if_white.variance[curve.usable].all():
+        variance, sampling, leak = readings.if_white
+        curve = replace(curve, variance=variance, stderr=sampling * variance)
+    tilt -= 0.0 if as_white else np.median(tilt[curve.usable])
+    excess = leak * np.maximum(tilt - readings.tilt_error, 0)
+    # Processed noise need not lie on any envelope, and its lowest bins are those most compressed.
+    if as_white:
+        curve = flagged(curve, _textured(curve, sampling, excess, white, plane), TEXTURE)
 
-    usable, error = curve.usable, np.hypot(readings.error, excess)
+    usable, error = curve.usable, np.hypot(sampling, excess)
     weight = error[usable] ** -2 / (error[usable] ** -2).sum()
     common_tilt = weight @ tilt[usable] - np.linalg.norm(weight * readings.tilt_error[usable])
-    shared = max(response.leak * float(common_tilt), 0.0 if white else _CORRELATED_ERROR)
+    shared = max(leak * float(common_tilt), 0.0 if white else _CORRELATED_ERROR)
     curve = replace(
         curve, stderr=error * variance, shared_error=math.hypot(calibration_error, shared)
     )
@@ -135,8 +151,7 @@ def _textured(
     envelope = bins.envelope(plane, usable, curve_error=0)
     over = curve.variance / envelope(curve.intensity) - 1
     textured = bins.above(envelope, _MARGIN if white else 2 * _MARGIN)
-    if white or from_mosaic:
-        textured |= (excess > 2 * _MARGIN) & (over > error)
+    textured |= (excess > 2 * _MARGIN) & (over > error)
     if not (usable & ~textured).any():
         return over > over[usable].min()
     if from_mosaic and np.unique(curve.intensity[usable & ~textured]).size > 2:

@@ -16,10 +16,11 @@ from noisecurve.estimators.best_blocks.bins import KeptBlocks, checked_binning, 
 from noisecurve.estimators.best_blocks.curves import (
     BinReadings,
     TiltResponse,
+    WhiteReadings,
     channel_noise,
     measurement,
 )
-from noisecurve.estimators.best_blocks.pmse_bias import Search, bias_of
+from noisecurve.estimators.best_blocks.pmse_bias import Pairs, Search, bias_of
 from noisecurve.kernels._pmse import checked_radii
 from noisecurve.measuring.measurement import FAINTEST_IN_STEPS, Measurement
 from noisecurve.measuring.screening import ScreenedPlane
@@ -31,6 +32,7 @@ _LARGEST_BLOCK = 16
 # Texture with three times the power at low frequencies as at high ones leaks by about this much.
 # Matching evens out the spectrum, so a small tilt stands for a larger one.
 _RESPONSE = TiltResponse(leak=0.8, correlated=math.log(1.3))
+_PAIR_LEAK = 0.15  # the same at the high frequencies of the pairs
 # Blocks that match this many times as closely as white noise allows hold a pattern that repeats.
 _TOO_CLOSE = 4
 _FAINT_STEPS = FAINTEST_IN_STEPS, 0.8
@@ -46,6 +48,7 @@ def measure(
     bin_size: int = 42000,
     quantile: float = 0.005,
     correction: str = "calibrated",
+    form: str = "pairs",
 ) -> Measurement:
     """
     Parameters
@@ -55,6 +58,8 @@ def measure(
     bin_size : blocks in each intensity bin.
     quantile : the share of a bin's blocks that is measured.
     correction : "calibrated" for one that holds in any units, or "paper" for the paper's Eq. 2.
+    form : "pairs" measures white noise on the high frequencies of each block plus its match;
+        "paper", which Eq. 2 implies, on all frequencies of the blocks alone.
     """
     size = checks.integer("size", size, 2, _LARGEST_BLOCK)
     radii = (max(size, 4), max(size + 6, 14)) if radii is None else checked_radii(radii)
@@ -62,8 +67,11 @@ def measure(
     as_paper = checks.choice("correction", correction, ("calibrated", "paper")) == "paper"
     if as_paper and size != _PAPER_SIZE:
         raise InputError(f'correction="paper" holds only for size={_PAPER_SIZE}')
+    on_pairs = checks.choice("form", form, ("pairs", "paper")) == "pairs" and not as_paper
     search = Search(size, *radii, quantile)
-    results = [_measure_plane(plane, search, bin_size, as_paper, threads) for plane in planes]
+    results = [
+        _measure_plane(plane, search, bin_size, as_paper, on_pairs, threads) for plane in planes
+    ]
     found = measurement(
         results,
         "leaves out whatever is coarser than a block, and reads low after compression",
@@ -85,18 +93,23 @@ def _faint_noise(
 
 
 def _measure_plane(
-    plane: ScreenedPlane, search: Search, bin_size: int, as_paper: bool, threads: int
+    plane: ScreenedPlane,
+    search: Search,
+    bin_size: int,
+    as_paper: bool,
+    on_pairs: bool,
+    threads: int,
 ) -> tuple[ChannelNoise, bool]:
     size, order = search.size, frequency_order(search.size)
 
     @functools.lru_cache(maxsize=1)
-    def mismatch(kept: KeptBlocks) -> Floats:
-        return search.mismatch(plane, kept, threads)
+    def pairs(kept: KeptBlocks) -> Pairs:
+        return search.pairs(plane, kept, threads)
 
     def spectra(kept: KeptBlocks) -> Floats:
         mad = kept.mad(threads)
         if not as_paper:
-            return bias_of(search, threads).corrected(mad, mismatch(kept))
+            return bias_of(search, threads).corrected(mad, pairs(kept).mismatch)
         sigma = np.maximum(_PAPER_FACTOR * mad - _PAPER_OFFSET * plane.scale, 0)
         return np.where(order > 0, sigma**2, np.nan)
 
@@ -124,6 +137,13 @@ def _measure_plane(
         spectrum,
         tilt,
         white_error * low.size / np.sqrt(low.sum() * (~low).sum()),
-        repeating=bias.mismatch * variance > _TOO_CLOSE * (mismatch(kept) + plane.step**2 / 12),
+        repeating=bias.mismatch * variance
+        > _TOO_CLOSE * (pairs(kept).mismatch + plane.step**2 / 12),
     )
+    if on_pairs:
+        _, common, places = pairs(kept)
+        white = WhiteReadings(
+            common / bias.common, bias.common_scatter / np.sqrt(places), _PAIR_LEAK
+        )
+        readings = replace(readings, if_white=white)
     return channel_noise(plane, readings, _RESPONSE, bias.error)

@@ -4,6 +4,8 @@ Choosing a block for its likeness to another makes their difference small, and l
 alone. So the chosen blocks' variance is halfway between the noise's and the *mismatch*: half the
 variance of that difference. White noise of any one level calibrates the factor that undoes this.
 Where matches are closer or poorer than on white noise, the mismatch says by how much to adjust it.
+
+The sum itself needs next to no correction, and white noise is measured on it.
 """
 
 import functools
@@ -26,7 +28,7 @@ from noisecurve.estimators.best_blocks.bins import (
 _PATCH_SIDE = 208
 # Larger blocks have more frequencies to average, and need fewer patches.
 _FEWEST_PATCHES, _FREQUENCIES = 12, 512
-_MISMATCHES_PER_BIN = 32
+_PAIRS_PER_BIN = 512
 
 
 class Search(NamedTuple):
@@ -41,11 +43,12 @@ class Search(NamedTuple):
             plane, size, inner, outer, edges, quantile, FEWEST_KEPT, threads
         )
 
-    def mismatch(self, plane: Plane, kept: KeptBlocks, threads: int) -> Floats:
-        """The median in each bin, from an even sample of its blocks."""
-        steps = np.arange(_MISMATCHES_PER_BIN) * kept.count[:, None] // _MISMATCHES_PER_BIN
-        sample = ((np.cumsum(kept.count) - kept.count)[:, None] + steps).ravel()
-        each = core.pmse_mismatch(
+    def pairs(self, plane: Plane, kept: KeptBlocks, threads: int) -> "Pairs":
+        """From each bin's kept blocks, or an even sample of them where they are very many."""
+        starts = np.cumsum(kept.count) - kept.count
+        rank = np.arange(kept.bins.size) - starts[kept.bins]
+        sample = np.flatnonzero(rank % (kept.count // _PAIRS_PER_BIN + 1)[kept.bins] == 0)
+        each, matches = core.pmse_mismatch(
             plane,
             self.size,
             self.inner,
@@ -54,8 +57,28 @@ class Search(NamedTuple):
             kept.scores[sample],
             threads,
         )
-        medians = core.binned_mad(each[:, None], kept.bins[sample], kept.count.size, threads)[0]
-        return np.nan_to_num(medians[:, 0])
+        both = kept.coefficients[sample] + core.block_dct_at(plane, self.size, matches, threads)
+        energy = np.square(both[:, frequency_order(self.size) >= self.size]).mean(axis=1) / 2
+        table = np.column_stack([each, np.where(np.isnan(each), np.nan, energy)])
+        medians = core.binned_mad(table, kept.bins[sample], kept.count.size, threads)[0]
+        mismatch, common = np.nan_to_num(medians).T
+        return Pairs(mismatch, common, np.minimum(kept.places, _PAIRS_PER_BIN))
+
+
+class Pairs(NamedTuple):
+    """Medians over the blocks of each bin and their matches.
+
+    Attributes
+    ----------
+    mismatch : half the variance of their difference.
+    common : the mean square of (block + match) / sqrt(2) at i + j >= size. The lower frequencies
+        hold the slopes and edges that the two share.
+    places : how many of the blocks lie apart.
+    """
+
+    mismatch: Floats
+    common: Floats
+    places: Floats
 
 
 class Bias(NamedTuple):
@@ -68,6 +91,8 @@ class Bias(NamedTuple):
     mismatch : on white noise of unit variance.
     scatter : the relative standard deviation of a bin's variance, times the root of its places.
     error : the relative standard error that calibrating leaves in every variance.
+    common, common_scatter : the mean of `Pairs.common` on white noise of unit variance, and its
+        scatter.
     """
 
     factor: float
@@ -75,6 +100,8 @@ class Bias(NamedTuple):
     mismatch: float
     scatter: float
     error: float
+    common: float
+    common_scatter: float
 
     def corrected(self, mad: Floats, mismatch: Floats) -> Floats:
         """(bins, size, size) variances from the MAD at each frequency; NaN at DC."""
@@ -89,8 +116,8 @@ class Bias(NamedTuple):
 
 # From scripts/calibrate_pmse.py.
 CALIBRATED: dict[Search, Bias] = {
-    Search(4, 4, 14, 0.005): Bias(1.978, -0.007889, 0.1188, 0.7823, 0.002378),
-    Search(8, 8, 14, 0.005): Bias(1.738, -0.004116, 0.4266, 0.4275, 0.0018),
+    Search(4, 4, 14, 0.005): Bias(1.978, -0.007889, 0.1187, 0.7776, 0.002364, 0.8998, 1.121),
+    Search(8, 8, 14, 0.005): Bias(1.738, -0.004116, 0.4269, 0.4273, 0.001799, 0.9912, 0.5358),
 }
 
 
@@ -104,17 +131,29 @@ def bias_of(search: Search, threads: int) -> Bias:
 def simulated_bias(search: Search, patches: int, threads: int) -> Bias:
     random, size = np.random.default_rng(0), search.size
     side = max(_PATCH_SIDE, 8 * search.outer)
-    mad, (mismatch, places) = np.empty((patches, size, size)), np.empty((2, patches))
+    mad, places = np.empty((patches, size, size)), np.empty(patches)
+    pairs = np.empty((patches, len(Pairs._fields)))
     for index in range(patches):
         plane = Plane(random.standard_normal((side, side), np.float32))
         kept = chosen_blocks(plane, size, search.chooser(plane, threads), [], threads)
         assert kept is not None
         mad[index], places[index] = kept.mad(threads)[0], kept.places[0]
-        mismatch[index] = search.mismatch(plane, kept, threads)[0]
+        pairs[index] = np.ravel(search.pairs(plane, kept, threads))
+    mismatch, common, pair_places = pairs.T
     steps = frequency_order(size).ravel()[1:] - (size - 1)
     squares = mad.reshape(patches, -1)[:, 1:] ** 2
     slope, middle = np.polyfit(steps, squares.mean(axis=0) ** -0.5, 1)
     level = (squares * (middle + slope * steps) ** 2).mean()
-    bias = Bias(float(middle / level**0.5), float(slope / middle), float(mismatch.mean()), 0, 0)
+    common_scatter = common.std(ddof=1) / common.mean() * pair_places.mean() ** 0.5
+    figures = (
+        middle / level**0.5,
+        slope / middle,
+        mismatch.mean(),
+        0,
+        0,
+        common.mean(),
+        common_scatter,
+    )
+    bias = Bias(*map(float, figures))
     spread = float(np.nanmean(bias.corrected(mad, mismatch), axis=(1, 2)).std(ddof=1))
     return bias._replace(scatter=spread * float(places.mean()) ** 0.5, error=spread / patches**0.5)

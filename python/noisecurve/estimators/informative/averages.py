@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve._common.types import Array, Floats
-from noisecurve.estimators.informative.windows import HIGHEST, Windows
+from noisecurve.estimators.informative.windows import Windows
 from noisecurve.measuring.texture import Bins
 
-# The relative variance of a window's mean square over its highest coefficients, for normal noise.
-HIGH_BAND_VARIANCE = 2 / HIGHEST.sum()
 QUIET_COUNT = 8
 _QUIET_SHARE = 0.05
 # The share of the lower frequencies' excess over the highest that may be in the highest too.
@@ -64,5 +62,5 @@ def quietest(windows: Windows, group: Array, noise: Floats) -> Averages:
         if count < members.size:
             members = members[np.argpartition(score[members], count)[:count]]
         chosen[members] = label
-    spread = np.full(group.size, HIGH_BAND_VARIANCE)
+    spread = np.full(group.size, windows.high_variance)
     return average(windows, chosen, noise, windows.high / noise, spread)

@@ -1,11 +1,12 @@
-"""Fractional Brownian texture in white noise, on 9 x 9 windows: its fit and its Fisher information.
+"""Fractional Brownian texture in white noise, on square windows: its fit and Fisher's information.
 
-A window's mean says nothing about either, so the sample is the other 80 coefficients of its DCT.
+A window's mean says nothing about either, so the sample is the other coefficients of its DCT.
 White noise has the covariance `noise * I` there. The eigenvectors of the texture's covariance thus
 diagonalise both, and one decomposition per Hurst exponent serves every window.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,9 @@ from noisecurve._common.dct import dct_basis
 from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
 
-WINDOW = 9
-SAMPLE = WINDOW**2 - 1
+# The side of a window: the paper's usual one, and all that it tries.
+WINDOW, WINDOWS = 9, (7, 9, 11, 13)
 EXPONENTS = 14
-# The (i, j) of each coefficient of a sample, in the kernel's order: grouped by their parities.
-FREQUENCIES: Array = np.array(
-    sorted(np.ndindex(WINDOW, WINDOW), key=lambda pair: (pair[0] % 2, pair[1] % 2))[1:]
-)
-_GROUPS = (slice(0, 24), slice(24, 44), slice(44, 64), slice(64, 80))
 # The bounds are tabulated at these powers of two of the ratio.
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE, _STEPS_PER_OCTAVE = -24, 16, 8
 
@@ -67,22 +63,33 @@ class _Bases(NamedTuple):
     bounds: Array  # [kind of bound, exponent, ratio]
 
 
+@functools.cache
+def frequencies(size: int) -> Array:
+    """The (i, j) of each coefficient of a sample, in the kernel's order: grouped by parities."""
+    return np.array(sorted(np.ndindex(size, size), key=lambda pair: (pair[0] % 2, pair[1] % 2))[1:])
+
+
+def side_of(samples: Array) -> int:
+    """The side of the windows that these samples were taken from."""
+    return math.isqrt(samples.shape[1] + 1)
+
+
 def hurst(position: Array) -> Floats:
     """The grid of exponents. It closes in on 0 and 1, where the likelihood changes fastest."""
     return np.sin(0.14 + 1.41 * position / (EXPONENTS - 1)) ** 2
 
 
-def amplitude(fits: Fits, noise: Floats) -> Floats:
+def amplitude(fits: Fits, noise: Floats, size: int = WINDOW) -> Floats:
     """The standard deviation of the texture's difference between adjacent pixels."""
     grid = np.arange(EXPONENTS)
     # The unit vanishes as 1 - H; what is left is smooth enough to interpolate.
-    smooth_part = np.interp(fits.position, grid, np.log(_bases().unit / (1 - hurst(grid))))
+    smooth_part = np.interp(fits.position, grid, np.log(_bases(size).unit / (1 - hurst(grid))))
     return np.sqrt(fits.ratio * noise / (np.exp(smooth_part) * (1 - hurst(fits.position))))
 
 
 def fit(samples: Array, windows: Array, noise: Floats, threads: int) -> Fits:
     """Fits the amplitude and exponent of `samples[windows]`, given each one's noise variance."""
-    bases = _bases()
+    bases = _bases(side_of(samples))
     return Fits(*core.fit_fbm(samples, windows, noise, bases.rotations, bases.eigenvalues, threads))
 
 
@@ -90,7 +97,7 @@ def fit_amplitude(
     samples: Array, windows: Array, noise: Floats, position: Array, threads: int
 ) -> Fits:
     """The same with each window's exponent given, as a whole position on the grid."""
-    bases = _bases()
+    bases = _bases(side_of(samples))
     fits = np.empty((4, windows.size), np.float32)
     for step in range(EXPONENTS):
         having, basis = np.flatnonzero(position == step), slice(step, step + 1)
@@ -106,9 +113,9 @@ def fit_amplitude(
     return Fits(*fits)
 
 
-def bounds(fits: Fits) -> Bounds:
+def bounds(fits: Fits, size: int = WINDOW) -> Bounds:
     """The bounds at the fitted parameters, from the nearest entry of a table."""
-    table = _bases().bounds
+    table = _bases(size).bounds
     octave = np.log2(np.clip(fits.ratio, 2.0**_LOWEST_OCTAVE, 2.0**_HIGHEST_OCTAVE))
     column = np.rint((octave - _LOWEST_OCTAVE) * _STEPS_PER_OCTAVE).astype(np.intp)
     entry = np.rint(fits.position).astype(np.intp) * table.shape[2] + column
@@ -116,10 +123,12 @@ def bounds(fits: Fits) -> Bounds:
 
 
 @functools.cache
-def _bases() -> _Bases:
-    cosines = dct_basis(WINDOW)
-    transform = np.kron(cosines, cosines)[FREQUENCIES[:, 0] * WINDOW + FREQUENCIES[:, 1]]
-    rows, cols = np.divmod(np.arange(WINDOW**2), WINDOW)
+def _bases(size: int) -> _Bases:
+    cosines = dct_basis(size)
+    transform = np.kron(cosines, cosines)[frequencies(size) @ np.array([size, 1])]
+    counts = np.bincount(frequencies(size) % 2 @ (2, 1))
+    groups = [slice(end - count, end) for count, end in zip(counts, counts.cumsum(), strict=True)]
+    rows, cols = np.divmod(np.arange(size**2), size)
     squared_distance = (rows[:, None] - rows) ** 2 + (cols[:, None] - cols) ** 2
     log_distance = np.log(np.maximum(squared_distance, 1))
     octaves = np.arange(_LOWEST_OCTAVE * _STEPS_PER_OCTAVE, _HIGHEST_OCTAVE * _STEPS_PER_OCTAVE + 1)
@@ -130,13 +139,13 @@ def _bases() -> _Bases:
         # Of the fBm's covariance, only this term is left once the mean is taken out.
         variogram = -0.5 * squared_distance**exponent
         covariance = transform @ variogram @ transform.T
-        vectors, values = np.zeros((SAMPLE, SAMPLE)), np.zeros(SAMPLE)
-        for group in _GROUPS:
+        vectors, values = np.zeros_like(covariance), np.zeros(len(covariance))
+        for group in groups:
             values[group], vectors[group, group] = np.linalg.eigh(covariance[group, group])
         unit = np.exp(np.log(values).mean())
         rotated = vectors.T @ transform
         derivative = rotated @ (variogram * log_distance) @ rotated.T
-        rotations.append(np.concatenate([vectors[group, group].T.ravel() for group in _GROUPS]))
+        rotations.append(np.concatenate([vectors[group, group].T.ravel() for group in groups]))
         spectra.append(values / unit)
         units.append(unit)
         tables.append(_bounds_of(core.fbm_information(values / unit, derivative / unit, ratios)))

@@ -8,9 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisecurve._common.types import Array, Floats, Mask
-from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.averages import (
-    HIGH_BAND_VARIANCE,
     QUIET_COUNT,
     Averages,
     average,
@@ -23,6 +21,7 @@ from noisecurve.estimators.informative.windows import (
     Windows,
     classify,
     cut_windows,
+    least_bound,
 )
 from noisecurve.measuring.clipping import (
     near_clipping,
@@ -31,8 +30,6 @@ from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.measuring.texture import Bins, covers_little
 from noisecurve.model.curve import CLIPPED, TEXTURE, USABLE, Curve
 
-# The bound on sigma from a window that is known to hold pure noise.
-_LEAST_BOUND = (2 * fbm.SAMPLE) ** -0.5
 _MOST_ROUNDS, _SETTLED = 6, 0.03
 _CELLS_PER_GROUP = 3
 # Chance alone lets some windows of any texture pass for noise.
@@ -77,23 +74,30 @@ class _Round:
     found: Averages
 
 
-def solve(plane: ScreenedPlane, estimator: Estimator, limits: Thresholds, threads: int) -> Solution:
-    return _Problem(plane, estimator, limits, threads).solve()
+def solve(
+    plane: ScreenedPlane, estimator: Estimator, size: int, limits: Thresholds, threads: int
+) -> Solution:
+    return _Problem(plane, estimator, size, limits, threads).solve()
 
 
 class _Problem:
     def __init__(
-        self, plane: ScreenedPlane, estimator: Estimator, limits: Thresholds, threads: int
+        self,
+        plane: ScreenedPlane,
+        estimator: Estimator,
+        size: int,
+        limits: Thresholds,
+        threads: int,
     ) -> None:
         self.plane, self.estimator, self.limits, self.threads = plane, estimator, limits, threads
-        self.windows = windows = cut_windows(plane, threads)
+        self.windows = windows = cut_windows(plane, threads, size)
         noisy, count = windows.high[windows.high > 0], windows.place.size
         self.rough_variance = float(np.quantile(noisy, 0.25)) if noisy.size else 1.0
         self.edges = cell_edges(windows.intensity, math.sqrt(self.rough_variance))
         self.cell = np.searchsorted(self.edges[1:-1], windows.intensity)
         # A small image has fewer groups, and does with the intervals that it can fill.
         self.group_cells = max(_CELLS_PER_GROUP, (self.edges.size - 1) * 3 * QUIET_COUNT // count)
-        self.bound = max(limits.interval_bound, 3 * _LEAST_BOUND / math.sqrt(count))
+        self.bound = max(limits.interval_bound, 3 * least_bound(size) / math.sqrt(count))
 
     def solve(self) -> Solution:
         windows, cell = self.windows, self.cell
@@ -143,7 +147,7 @@ class _Problem:
         bins, highest, member_of = average(windows, group, noise, *self.estimator(windows, classes))
         # Noise cannot exceed the highest frequencies. Without this limit, texture that is not fBm
         # would raise the curve, which would let in more of it.
-        ceiling = highest * (1 + np.sqrt(HIGH_BAND_VARIANCE / bins.count))
+        ceiling = highest * (1 + np.sqrt(windows.high_variance / bins.count))
         bins = replace(bins, variance=np.minimum(bins.variance, ceiling))
         return _Round(classes, clipped, information, interval, Averages(bins, highest, member_of))
 

@@ -25,7 +25,7 @@ MAP_METHODS = ("ni-dct", "ni-fbm")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChannelMap:
-    """One channel. Entry (i, j) of a map is the window of its plane at row 9 i and column 9 j.
+    """One channel. Entry (i, j) of a map is its plane's i-th window down and j-th across.
 
     A window with an ignored pixel is false in the boolean maps and NaN in the others.
 
@@ -58,7 +58,10 @@ class InformativeMap:
     model: NoiseModel
     _maps: tuple[ChannelMap, ...]
 
-    window = fbm.WINDOW
+    @property
+    def window(self) -> int:
+        """The side of a window, in pixels of a channel's plane."""
+        return int(self.model.options["size"])
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -109,7 +112,7 @@ def informative_map(
     threads: int | None = None,
     **method_options: Any,
 ) -> InformativeMap:
-    """Sorts an image's 9 x 9 windows into those that show its noise and those that show texture.
+    """Sorts an image's windows into those that show its noise and those that show texture.
 
     The arguments are those of `estimate`, for one image and the method "ni-dct" or "ni-fbm". The
     result's `model` is what `estimate` gives.
@@ -133,7 +136,9 @@ def _channel_map(solution: Solution) -> ChannelMap:
         used=grid(solution.used, False),
         bound=grid(classes.information**-0.5, np.nan),
         hurst=grid(fbm.hurst(classes.fits.position.astype(np.float64)), np.nan),
-        amplitude=grid(fbm.amplitude(classes.fits, classes.noise) / plane.scale, np.nan),
+        amplitude=grid(
+            fbm.amplitude(classes.fits, classes.noise, solution.windows.size) / plane.scale, np.nan
+        ),
         edges=edges,
         information=solution.information * plane.scale / np.diff(solution.edges),
     )

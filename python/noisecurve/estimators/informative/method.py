@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisecurve._common import checks
+from noisecurve.errors import InputError
 from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.iteration import Estimator, Solution, solve
 from noisecurve.estimators.informative.whiteness import has_white_noise
-from noisecurve.estimators.informative.windows import HIGHEST, Thresholds
+from noisecurve.estimators.informative.windows import Thresholds, cut_windows, highest_of
 from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
@@ -31,13 +33,22 @@ def measuring_by(estimator: Estimator) -> Callable[..., Measurement]:
         planes: Sequence[ScreenedPlane],
         threads: int,
         *,
+        size: int = fbm.WINDOW,
         noise_bound: float = 0.1,
         hurst_bound: float = 0.2,
         interval_bound: float = 0.02,
     ) -> Measurement:
+        size = checks.integer("size", size, fbm.WINDOWS[0], fbm.WINDOWS[-1])
+        if size not in fbm.WINDOWS:
+            raise InputError(f"size must be odd, so that a window has a centre, not {size}")
         limits = Thresholds(noise_bound, hurst_bound, interval_bound)
-        solved = [solve(plane, estimator, limits, threads) for plane in planes]
-        correlated = [s.plane.name for s in solved if not has_white_noise(s.windows, threads)]
+        solved = [solve(plane, estimator, size, limits, threads) for plane in planes]
+        usual = (s.windows if size == fbm.WINDOW else cut_windows(s.plane, threads) for s in solved)
+        correlated = [
+            p.name
+            for p, windows in zip(planes, usual, strict=True)
+            if not has_white_noise(windows, threads)
+        ]
         textured = [s.plane.name for s in solved if s.is_textured]
         return SolvedMeasurement(
             [ChannelNoise(s.plane.name, s.curve, (_spectrum(s),)) for s in solved],
@@ -54,12 +65,13 @@ def measuring_by(estimator: Estimator) -> Callable[..., Measurement]:
 
 def _spectrum(solution: Solution) -> Spectrum:
     """The highest frequencies of the windows that were used. The others hold texture too."""
+    size = solution.windows.size
     used = np.flatnonzero(solution.used)
     used = used[:: used.size // _MOST_SPECTRUM_WINDOWS + 1]
-    coefficients = solution.windows.samples[solution.windows.place[used]][:, HIGHEST]
+    coefficients = solution.windows.samples[solution.windows.place[used]][:, highest_of(size)]
     energy = (coefficients**2 / solution.classes.noise[used, None]).mean(axis=0)
-    relative = np.full((1, fbm.WINDOW, fbm.WINDOW), np.nan)
-    relative[0, *fbm.FREQUENCIES[HIGHEST].T] = energy / energy.mean()
+    relative = np.full((1, size, size), np.nan)
+    relative[0, *fbm.frequencies(size)[highest_of(size)].T] = energy / energy.mean()
     return Spectrum(np.array([np.mean(solution.curve.range)]), relative)
 
 

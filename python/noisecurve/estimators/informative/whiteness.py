@@ -6,20 +6,22 @@ import numpy as np
 
 from noisecurve._native import core
 from noisecurve.estimators.informative import fbm
-from noisecurve.estimators.informative.windows import GRADIENTS, HIGHEST, Windows
+from noisecurve.estimators.informative.windows import Windows, gradients_of, highest_of
 from noisecurve.measuring.binning import (
     equal_groups,
 )
 from noisecurve.measuring.whiteness import is_white, tilt_error
 
-_DOWN, _ACROSS = fbm.FREQUENCIES.T
+# The limits below are for the usual size of window, so the test always uses that.
+_DOWN, _ACROSS = fbm.frequencies(fbm.WINDOW).T
+_HIGHEST = highest_of(fbm.WINDOW)
 # Each is compared with the highest frequencies: the middle ones, and stripes along rows or columns.
-_MIDDLE = ~HIGHEST & ~GRADIENTS & (_DOWN + _ACROSS > 3)
+_MIDDLE = ~_HIGHEST & ~gradients_of(fbm.WINDOW) & (_DOWN + _ACROSS > 3)
 _BANDS = np.array([_MIDDLE, _MIDDLE & (_ACROSS == 0), _MIDDLE & (_DOWN == 0)])
 _SIZES = _BANDS.sum(axis=1)
 # The log of a mean of n squares falls short by about 1 / n, and has a variance of about 2 / n.
-_CENTRE = 1 / HIGHEST.sum() - 1 / _SIZES
-_SPREAD = tilt_error(_SIZES, HIGHEST.sum())
+_CENTRE = 1 / _HIGHEST.sum() - 1 / _SIZES
+_SPREAD = tilt_error(_SIZES, _HIGHEST.sum())
 # The most that a band of white noise may have over the highest: in an even scene, and in a busy one
 # whose quietest places may still hold texture.
 _EVEN_LIMITS, _BUSY_LIMITS = np.log([[1.12, 1.4, 1.4], [1.6, 2.0, 2.0]])

@@ -1,5 +1,6 @@
 """A plane as windows, and which of them inform on the noise and which on the texture."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,6 @@ from noisecurve.errors import InsufficientDataError
 from noisecurve.estimators.informative import fbm
 from noisecurve.measuring.screening import ScreenedPlane
 
-# The 16 coefficients with both frequencies in the upper half, and those that a tilted plane has.
-HIGHEST = fbm.FREQUENCIES.min(axis=1) > fbm.WINDOW // 2
-GRADIENTS = (fbm.FREQUENCIES.min(axis=1) == 0) & (fbm.FREQUENCIES.sum(axis=1) % 2 == 1)
-_OTHERS = ~HIGHEST & ~GRADIENTS
-
 # In -2 log likelihood, which is about chi-squared with one or two degrees of freedom by chance.
 _TEXTURE_EVIDENCE, _BORROWED_MISFIT = 25.0, 12.0
 # The exponents that may be borrowed, as positions on their grid. Texture rougher than 0.4 is so
@@ -26,9 +22,28 @@ _ROUGHEST, _SMOOTHEST = 5, 8
 _DOMINANT_RATIO = 4.0
 
 
+def highest_of(size: int) -> Mask:
+    """The coefficients of a sample that have both frequencies in the upper half."""
+    return fbm.frequencies(size).min(axis=1) > size // 2
+
+
+def gradients_of(size: int) -> Mask:
+    """The coefficients of a sample that a tilted plane has."""
+    frequencies = fbm.frequencies(size)
+    return (frequencies.min(axis=1) == 0) & (frequencies.sum(axis=1) % 2 == 1)
+
+
+def least_bound(size: int) -> float:
+    """The relative bound on sigma from a window that is known to hold pure noise."""
+    return math.sqrt(0.5 / (size**2 - 1))
+
+
 @dataclass(frozen=True)
 class Thresholds:
-    """Cramér-Rao bounds: relative on sigma for a window and an interval, absolute on H."""
+    """Cramér-Rao bounds: relative on sigma for a window and an interval, absolute on H.
+
+    `noise_bound` is that of the usual window. For another it keeps its ratio to `least_bound`.
+    """
 
     noise_bound: float
     hurst_bound: float
@@ -47,7 +62,7 @@ class Windows:
     Attributes
     ----------
     place : the window's number on the grid, which is its row of `samples`.
-    high, low : the mean square of the HIGHEST coefficients, and of the others but gradients.
+    high, low : the mean square of the highest coefficients, and of the others but gradients.
     total : the sum of the squares of all.
     """
 
@@ -58,6 +73,15 @@ class Windows:
     high: Floats
     low: Floats
     total: Floats
+
+    @property
+    def size(self) -> int:
+        return fbm.side_of(self.samples)
+
+    @property
+    def high_variance(self) -> float:
+        """The relative variance of `high`, for normal noise."""
+        return 2 / int(highest_of(self.size).sum())
 
     def on_grid(self, values: Array, missing: float) -> Array:
         grid = np.full(self.shape, missing, values.dtype)
@@ -82,13 +106,13 @@ class Classes:
     on_texture: Mask
 
 
-def cut_windows(plane: ScreenedPlane, threads: int) -> Windows:
-    means, samples, energies = core.window_samples(plane, _band_weights(), threads)
+def cut_windows(plane: ScreenedPlane, threads: int, size: int = fbm.WINDOW) -> Windows:
+    means, samples, energies = core.window_samples(plane, _band_weights(size), threads)
     place = np.flatnonzero(np.isfinite(energies[2]))
     if not place.size:
         raise InsufficientDataError(
             f"the image is too small or too much of it is left out: channel {plane.name} has no "
-            f"{fbm.WINDOW} x {fbm.WINDOW} window of usable pixels"
+            f"{size} x {size} window of usable pixels"
         )
     high, low, total = energies[:, place].astype(np.float64)
     intensity = means.ravel()[place].astype(np.float64)
@@ -106,7 +130,7 @@ def classify(
     again = np.flatnonzero(~settled)
     fits[:, again] = fbm.fit(windows.samples, windows.place[again], noise[again], threads)
     own = fbm.Fits(*fits)
-    bounds = fbm.bounds(own)
+    bounds = fbm.bounds(own, windows.size)
     textured = settled | (windows.total / noise - own.cost > _TEXTURE_EVIDENCE)
     lends = textured & (bounds.hurst <= limits.hurst_bound)
 
@@ -120,13 +144,15 @@ def classify(
     suits = borrowed.cost - own.cost[others] < _BORROWED_MISFIT
     bound = bounds.noise.astype(np.float64)
     fits[:, others[suits]] = np.array(borrowed)[:, suits]
-    bound[others[suits]] = fbm.bounds(borrowed).noise_given_hurst[suits]
-    on_noise = bound <= limits.noise_bound
+    bound[others[suits]] = fbm.bounds(borrowed, windows.size).noise_given_hurst[suits]
+    on_noise = bound <= limits.noise_bound * (least_bound(windows.size) / least_bound(fbm.WINDOW))
     return Classes(noise, fbm.Fits(*fits), bound**-2, on_noise, lends & ~on_noise)
 
 
-def _band_weights() -> Floats:
-    return np.array([HIGHEST / HIGHEST.sum(), _OTHERS / _OTHERS.sum(), np.ones(fbm.SAMPLE)])
+def _band_weights(size: int) -> Floats:
+    highest = highest_of(size)
+    others = ~highest & ~gradients_of(size)
+    return np.array([highest / highest.sum(), others / others.sum(), np.ones(highest.size)])
 
 
 def _nearby_mean(total: Array, count: Array) -> Array:

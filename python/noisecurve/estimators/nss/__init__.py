@@ -34,8 +34,11 @@ _LEAST_SITES = 64
 _SAMPLING_ERROR = 1.6
 # The share of the scene's energy in those bands by which the fit may miss the noise.
 _SCENE_ERROR = 0.4
-# That energy, over the noise's: past the first the result is unsure, past the second it is lost.
-_UNSURE, _SWAMPED = 1.0, 3.0
+# That energy, over the noise's, past which the result is unsure.
+_UNSURE = 1.0
+# A scene whose power falls as the square of frequency has a third as much in the highest bands as
+# in the middle ones, which is this share of the difference.
+_LEAST_SCENE = 0.5
 # In sigma, between one number for the image and the field form's bins.
 _DISAGREEMENT = 0.15
 
@@ -90,17 +93,16 @@ def _field_curve(plane: ScreenedPlane, bins: int | None, threads: int) -> tuple[
     mean, square = moments[:2, filled, 1:] / count[:, None]
     variance = np.array([*map(fits.field_form, mean, square - mean**2)])
     scene = np.maximum(fits.highest_bands(mean) / variance - 1, 0)
-    scene_error = _SCENE_ERROR * scene
+    # A fit that takes the scene for noise sees no scene, so its error needs a witness of its own.
+    scene_error = _SCENE_ERROR * np.maximum(scene, _LEAST_SCENE * fits.middle_excess(mean))
     found = Bins(
         intensity, variance, count, _SAMPLING_ERROR / np.sqrt(count), scene_error, scene_error
     )
 
     clipped = near_clipping(plane, intensity, variance)
     clipped &= not clipped.all()
-    textured = scene > max(_SWAMPED, 1.5 * scene[~clipped].min())
-    raised = found.above(found.envelope(plane))
-    if not (textured | raised | clipped).all():
-        textured |= raised
+    textured = found.above(found.envelope(plane))
+    textured &= not (textured | clipped).all()
     reason = np.select([clipped, textured], [CLIPPED, TEXTURE], USABLE)
     usable = reason == USABLE
     stderr = variance * np.hypot(found.error, scene_error)

@@ -29,6 +29,11 @@ def highest_bands(mean: Floats) -> Floats:
     return mean[..., _HIGHEST].mean(axis=-1)
 
 
+def middle_excess(mean: Floats) -> Floats:
+    """The share by which the middle frequencies exceed the highest. White noise alone has none."""
+    return np.maximum(np.median(mean[..., _MIDDLE], axis=-1) / highest_bands(mean) - 1, 0)
+
+
 def field_form(mean: Floats, spread: Floats) -> float:
     """From the `mean` and the variance (`spread`) of z^2 in each band.
 
@@ -57,7 +62,7 @@ def field_form(mean: Floats, spread: Floats) -> float:
         left -= np.maximum(dot(by_k, left) / size, 0) * by_k
         return dot(left, left) + _KURTOSIS_COST * kurtosis**2
 
-    most_signal = max(float(np.median(mean[_MIDDLE])) - 1, 0) * _WHITEST / (1 - _WHITEST)
+    most_signal = float(middle_excess(mean)) * _WHITEST / (1 - _WHITEST)
     return unit * _least(misfit, max(1 - most_signal, _FAINTEST), 1)
 
 
