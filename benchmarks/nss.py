@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import noisecurve as nc
-from common import bayer_12mpx, best_time, photographs, print_table, yardstick
+from common import DATA, bayer_12mpx, best_time, photographs, print_table, yardstick
 
 SIGMAS = (5, 15, 25, 50)
 NOISES = {
@@ -35,6 +35,24 @@ def accuracy(folder: str, forms: dict[str, dict[str, object]]) -> None:
     print_table(["form", "noise", *(f"sigma {sigma}" for sigma in SIGMAS)], rows)
 
 
+def held_out(draws: int = 4) -> None:
+    """No constant was chosen on these. The errors have a long tail, hence several draws."""
+    grey = [image.mean(axis=2) for image in photographs("colour")]
+    frames = sorted(DATA.glob("video/*/*.png"))[::3]
+    sets = {
+        "Set12": photographs("set12"),
+        "colour photographs, as grey": grey,
+        "their corners of 256 x 256": [image[:256, :256] for image in grey],
+        "video frames": [np.atleast_3d(nc.read(path).pixels).mean(axis=2) for path in frames],
+    }
+    rng, rows = np.random.default_rng(0), []
+    for name, images in sets.items():
+        found = [nc.estimate(rng.normal(x, 5), method="nss").sigma() for x in images * draws]
+        errors = np.abs(np.array(found) - 5)
+        rows.append([name, np.sqrt(np.mean(errors**2)), np.median(errors), errors.max()])
+    print_table(["sigma 5", "RMSE", "median error", "worst"], rows)
+
+
 def speed() -> None:
     mosaic, rows = bayer_12mpx(), []
     for form in FORMS:
@@ -57,5 +75,6 @@ if __name__ == "__main__":
         forms = {**FORMS, "field, one bin": {"bins": 1}} if arguments.full else FORMS
         for folder in ("bsd68", "set12") if arguments.full else ("bsd68",):
             accuracy(folder, forms)
+        held_out()
     if arguments.only != "accuracy":
         speed()

@@ -73,3 +73,13 @@ def test_variance_is_positive_everywhere_for_any_bins(bins):
 def test_thousands_of_bins(rng):
     model = model_of(scattered(line, np.linspace(10, 1000, 5000), rng, 0.2))
     np.testing.assert_allclose(model.variance(BINS[1:]), line(BINS[1:]), rtol=0.04)
+
+
+def test_bins_that_span_orders_of_magnitude_stay_positive():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        at, variance = np.sort(rng.uniform(0, 1e4, 8)), 10 ** rng.uniform(0, 5, 8)
+        curve = Curve(at, variance, variance * 10 ** rng.uniform(-2, 1, 8), np.ones(8))
+        model = model_of(curve)
+        low, high = model.sigma_interval(at)
+        assert ((low >= 0) & (model.sigma(at) > 0) & np.isfinite(high)).all()

@@ -161,7 +161,9 @@ def _line(intensity: list[float], variance: list[float], stderr: list[float]) ->
         return _Line(centre, level, 0.0, 0.0)
     slope = moment / leverage
     score = abs(slope) / unit * math.sqrt(leverage)
-    span = (intensity[-1] - intensity[0]) / math.sqrt(min(variance))
+    # Smoothed values may dip below zero, beside bins that are far larger.
+    least = min(variance)
+    span = (intensity[-1] - intensity[0]) / math.sqrt(least) if least > 0 else math.inf
     belief = _ramp(score, _CHANCE_SLOPE, _SURE_SLOPE) * _ramp(span, _ONE_INTENSITY, _WIDE_ENOUGH)
     return _Line(centre, level, slope, slope * belief)
 

@@ -20,6 +20,7 @@ from noisecurve.measuring.whiteness import is_white
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import TEXTURE, Curve, flagged
 from noisecurve.model.fitting import fit_curve
+from noisecurve.model.smoothing import smooth
 from noisecurve.warning_codes import channel_warnings
 
 # The relative error of a variance when the noise is correlated, as benchmarks/pmse.py finds it.
@@ -69,10 +70,12 @@ class TiltResponse(NamedTuple):
     ----------
     leak : the share by which texture raises its variance, for each unit of tilt.
     correlated : the tilt of the cleanest bins from which the noise counts as correlated.
+    reads_correlated : whether it is meant for such noise. If not, a tilt is taken for texture.
     """
 
     leak: float
     correlated: float
+    reads_correlated: bool = False
 
 
 def channel_noise(
@@ -109,7 +112,7 @@ def channel_noise(
     tilt -= 0.0 if as_white else np.median(tilt[curve.usable])
     excess = leak * np.maximum(tilt - readings.tilt_error, 0)
     # Processed noise need not lie on any envelope, and its lowest bins are those most compressed.
-    if as_white:
+    if as_white or not response.reads_correlated:
         curve = flagged(curve, _textured(curve, sampling, excess, white, plane), TEXTURE)
 
     usable, error = curve.usable, np.hypot(sampling, excess)
@@ -119,7 +122,12 @@ def channel_noise(
     curve = replace(
         curve, stderr=error * variance, shared_error=math.hypot(calibration_error, shared)
     )
-    relative = readings.spectrum[usable] / variance[usable, None, None]
+    relative = readings.spectrum[usable] / readings.variance[usable, None, None]
+    if variance is not readings.variance:
+        # The spectrum keeps the level of its own reading, each curve being smoothed first.
+        own = replace(curve, variance=readings.variance, stderr=readings.error * readings.variance)
+        at = curve.intensity[usable]
+        relative *= (smooth(own)(at) / smooth(curve)(at))[:, None, None]
     spectrum = Spectrum(curve.intensity[usable], relative)
     return ChannelNoise(plane.name, curve, (spectrum,)), white
 
@@ -151,7 +159,8 @@ def _textured(
     envelope = bins.envelope(plane, usable, curve_error=0)
     over = curve.variance / envelope(curve.intensity) - 1
     textured = bins.above(envelope, _MARGIN if white else 2 * _MARGIN)
-    textured |= (excess > 2 * _MARGIN) & (over > error)
+    if white or from_mosaic:
+        textured |= (excess > 2 * _MARGIN) & (over > error)
     if not (usable & ~textured).any():
         return over > over[usable].min()
     if from_mosaic and np.unique(curve.intensity[usable & ~textured]).size > 2:

@@ -31,7 +31,7 @@ from noisecurve.warning_codes import channel_warnings
 _LARGEST_BLOCK = 16
 # Texture with three times the power at low frequencies as at high ones leaks by about this much.
 # Matching evens out the spectrum, so a small tilt stands for a larger one.
-_RESPONSE = TiltResponse(leak=0.8, correlated=math.log(1.3))
+_RESPONSE = TiltResponse(leak=0.8, correlated=math.log(1.3), reads_correlated=True)
 _PAIR_LEAK = 0.15  # the same at the high frequencies of the pairs
 # Blocks that match this many times as closely as white noise allows hold a pattern that repeats.
 _TOO_CLOSE = 4
