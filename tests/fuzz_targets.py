@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 import PIL.Image
 from PIL.TiffImagePlugin import IFDRational
@@ -22,10 +23,11 @@ from noisecurve.batch.journal import Journal, Stamp
 from noisecurve.batch.rows import Row
 from noisecurve.image.gain_map import shading
 from noisecurve.io import exif_encoder
+from noisecurve.io.pictures import jpegxl
 from noisecurve.io.pictures.picture import picture
 from noisecurve.io.tiff import container, original, page
 from noisecurve.model import storage
-from reference.files import COLOUR_TAGS, gain_map, opcode_list, write_dng
+from reference.files import COLOUR_TAGS, gain_map, opcode_list, recompressed, write_dng
 
 _MAX_PIXELS = 1 << 20
 _DUMP_TYPES = ("u1", "<u2", ">u2", "<i2", "<f2", ">f4", "<u8", "mipi10", "mipi12")
@@ -113,7 +115,8 @@ def _exif_seeds(_folder):
 
 def _read_dng(data, folder):
     image = nc.read(_saved(data, folder / "input"), max_pixels=_MAX_PIXELS, threads=1)
-    return shading(image.embedded.gain_maps or (), image.pixels.shape)
+    shading(image.embedded.gain_maps or (), image.pixels.shape)
+    nc.io.write_image(folder / "copy.dng", image, overwrite=True)
 
 
 def _dng_seeds(folder):
@@ -130,9 +133,25 @@ def _dng_seeds(folder):
         (mosaic, [*corrections, (50718, "2I", 2, (2, 1, 1, 1))], {"tile": (16, 16), **jpeg}),
         (mosaic.astype("f2"), [(50975, "H", 1, 2)], {}),
     ]
-    return [
+    seeds = [
         write_dng(folder / "seed", pixels, "RGGB", tags=COLOUR_TAGS + tags, **options).read_bytes()
         for pixels, tags, options in kinds
+    ]
+    curve = opcode_list(51009, (8, struct.pack(">9I3d", 0, 0, 32, 32, 0, 1, 1, 1, 2, 0, 0, 1)))
+    lossy = write_dng(folder / "seed", mosaic, "RGGB", tags=[*COLOUR_TAGS, curve])
+    content = imagecodecs.jpegxl_encode(mosaic * 0, lossless=True)
+    return [*seeds, recompressed(lossy, 52546, content).read_bytes()]
+
+
+def _read_jpegxl_header(data, _folder):
+    return jpegxl.described(data)
+
+
+def _jpegxl_seeds(_folder):
+    return [
+        bytes(imagecodecs.jpegxl_encode(np.zeros(shape, dtype), usecontainer=boxed))
+        for shape, dtype in (((8, 8), "u2"), ((9, 300, 4), "u1"), ((2, 9, 12, 3), "f4"))
+        for boxed in (False, True)
     ]
 
 
@@ -181,6 +200,7 @@ def _journal_seeds(folder):
 TARGETS = {
     "exif": Target(_read_exif, _exif_seeds),
     "dng": Target(_read_dng, _dng_seeds),
+    "jpegxl": Target(_read_jpegxl_header, _jpegxl_seeds),
     "model": Target(_read_model, _model_seeds, is_json=True),
     "journal": Target(_resume, _journal_seeds, is_json=True),
     "pnm": Target(_read_pnm, _pnm_seeds),

@@ -11,17 +11,7 @@ from numpy.testing import assert_array_equal
 
 import noisecurve as nc
 from noisecurve.io import read_pages, write_image
-
-
-def packed_tiff(path, pixels, bits):
-    digits = (pixels[..., np.newaxis] >> np.arange(bits)[::-1]) & 1
-    content = np.packbits(digits.astype("u1").reshape(len(pixels), -1), axis=1).tobytes()
-    tifffile.imwrite(path, pixels, metadata=None)
-    with tifffile.TiffFile(path, mode="r+") as file:
-        file.pages.first.tags[258].overwrite(bits)
-        file.pages.first.tags[279].overwrite(len(content))
-        file.filehandle.seek(file.pages.first.dataoffsets[0])
-        file.filehandle.write(content)
+from reference.files import packed_tiff
 
 
 def pgm(path, pixels, bits):

@@ -18,7 +18,7 @@ from noisecurve.io.raw import libraw
 from noisecurve.io.raw.develop import develop
 from noisecurve.io.tiff import container
 from noisecurve.io.tiff.directory import Directory, Source
-from reference.files import COLOUR_TAGS, gain_map, opcode_list, write_dng
+from reference.files import COLOUR_TAGS, gain_map, opcode_list, recompressed, write_dng
 
 pytestmark = pytest.mark.filterwarnings("error::noisecurve.NoiseWarning")
 
@@ -175,16 +175,6 @@ def test_pixels_marked_as_bad_are_masked(tmp_path, mosaic):
     mosaic[10, 20] = 0
     marked = opcode_list(51008, (4, bytes(8)))
     assert_array_equal(nc.read(make(tmp_path, mosaic, marked)).mask, mosaic > 0)
-
-
-def recompressed(path, scheme, content):
-    """With `content` as its one strip."""
-    start = path.stat().st_size
-    path.write_bytes(path.read_bytes() + content)
-    with tifffile.TiffFile(path, mode="r+") as file:
-        for code, value in {259: scheme, 273: start, 279: len(content)}.items():
-            file.pages.first.tags[code].overwrite(value, dtype=3 if code == 259 else 4)
-    return path
 
 
 @pytest.mark.parametrize("fields", [1, 2])

@@ -16,7 +16,7 @@ from noisecurve.image import kernel_planes
 from noisecurve.io import read_pages
 from noisecurve.io.formats import is_video, sniff
 from noisecurve.io.listing import image_paths
-from reference.files import letters, png, tiled
+from reference.files import letters, packed_tiff, png, tiled
 
 
 @pytest.fixture
@@ -89,7 +89,7 @@ def test_tiff_min_is_white(path):
 
 def test_tiff_of_12_packed_bits_has_that_white_level(path):
     pixels = noise("uint16", top=4095)
-    tifffile.imwrite(path, pixels, bitspersample=12)
+    packed_tiff(path, pixels, 12)
     assert assert_holds(path, pixels).white_level == (4095,)
 
 

@@ -98,3 +98,24 @@ def gain_map(gains, area=(0, 0, 0, 0), pitch=1):
     spacing = [1 / max(side - 1, 1) for side in gains.shape]
     fields = *area, 0, 1, pitch, pitch, *gains.shape, *spacing, 0, 0, 1
     return 9, struct.pack(">10I4dI", *fields) + gains.tobytes()
+
+
+def recompressed(path, scheme, content):
+    """With `content` as its one strip."""
+    start = path.stat().st_size
+    path.write_bytes(path.read_bytes() + content)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        for code, value in {259: scheme, 273: start, 279: len(content)}.items():
+            file.pages.first.tags[code].overwrite(value, dtype=3 if code == 259 else 4)
+    return path
+
+
+def packed_tiff(path, pixels, bits):
+    digits = (pixels[..., np.newaxis] >> np.arange(bits)[::-1]) & 1
+    content = np.packbits(digits.astype("u1").reshape(len(pixels), -1), axis=1).tobytes()
+    tifffile.imwrite(path, pixels, metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags[258].overwrite(bits)
+        file.pages.first.tags[279].overwrite(len(content))
+        file.filehandle.seek(file.pages.first.dataoffsets[0])
+        file.filehandle.write(content)

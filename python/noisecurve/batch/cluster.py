@@ -24,7 +24,8 @@ def connect(address: str) -> Any:
     except ImportError as error:
         raise missing_extra("dask", "a cluster") from error
     # Dask would log tracebacks as it tries to reach a scheduler that is lost.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:

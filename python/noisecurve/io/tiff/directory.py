@@ -3,6 +3,7 @@
 import mmap
 import struct
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -104,9 +105,11 @@ class Source:
         """Of the main directories, which are the file's pages."""
         found: dict[int, None] = {}
         offset = self.first
-        while offset and offset not in found and offset < len(self._data):
-            found[offset] = None
-            offset = self._unpack(self._word, self._entries(offset).stop)[0]
+        with suppress(struct.error):  # A damaged link ends the chain.
+            while offset and offset not in found:
+                entries = self._entries(offset)
+                found[offset] = None
+                offset = self._unpack(self._word, entries.stop)[0]
         return list(found)
 
     def directory(self, offset: int) -> Directory:
