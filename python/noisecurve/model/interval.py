@@ -12,8 +12,9 @@ from noisecurve.model.curve import shared_bounds
 from noisecurve.model.smoothing import knot_covariance
 
 # Bounds on the log of true over measured variance, where a method that assumes white noise has met
-# another kind: sigma is up to twice too high if that was texture, and ten times too low if not.
-_NOT_WHITE = 2 * math.log(1 / 2), 2 * math.log(10)
+# another kind. Sigma is up to twice too high if that was texture; on real JPEGs it was up to 44
+# times too low.
+_NOT_WHITE = 2 * math.log(1 / 2), 2 * math.log(50)
 
 
 def sigma_interval(
