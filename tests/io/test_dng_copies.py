@@ -222,3 +222,21 @@ def test_makers_levels(monkeypatch, mosaic, make_, white, black):
     found = libraw._makers_own(raw, make_)
     assert (found.white_level[0], found.black_level and found.black_level[0]) == (white, black)
     assert [warning.code for warning in found.warnings] == ["unknown-black"] * (black is None)
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+def test_an_old_cameras_colours_survive(data, tmp_path):
+    source = data / "raw/kodak-dc50.kdc"
+    write_image(tmp_path / "out.dng", nc.read(source))
+    pictures = []
+    for path in (source, tmp_path / "out.dng"):
+        with rawpy.imread(str(path)) as raw:
+            pictures.append(raw.postprocess(half_size=True, use_camera_wb=True).mean(axis=(0, 1)))
+    assert_allclose(*pictures, rtol=0.002)
+
+
+def test_a_makers_raw_gives_its_exif_to_the_dng(data, tmp_path):
+    write_image(tmp_path / "out.dng", nc.read(data / "raw/canon-30d.cr2"))
+    with tifffile.TiffFile(tmp_path / "out.dng") as file:
+        settings = file.pages.first.tags[34665].value
+    assert (settings["ISOSpeedRatings"], "MeteringMode" in settings) == (640, True)

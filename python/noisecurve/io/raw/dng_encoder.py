@@ -10,7 +10,7 @@ from tifffile import PHOTOMETRIC, TIFF
 from noisecurve._common.types import Array
 from noisecurve.image import Image
 from noisecurve.io import exif, exif_encoder, originals, tiff_tags
-from noisecurve.io.raw import dng_copy, dng_fields
+from noisecurve.io.raw import dng_copy, dng_fields, libraw
 from noisecurve.io.raw.dng_fields import fractions
 from noisecurve.io.raw.dng_header import DEFAULT_SCALE, PLACED_TAGS
 from noisecurve.io.stacks import Stack
@@ -119,6 +119,9 @@ def _xyz_to_camera(image: Image, colours: str) -> Array:
     response = np.array([[band in passed.get(name, name) for band in "RGB"] for name in colours])
     if known.camera_to_srgb is not None and known.camera_to_srgb[:, :count].any():
         response = np.linalg.pinv(known.camera_to_srgb[:, :count])
+    elif colours == "RGB" and (origin := originals.unchanged(image, "raw")):
+        matrix = libraw.applied_matrix(origin.path)
+        response = response if matrix is None else np.linalg.pinv(matrix)
     daylight = np.zeros(0) if known.daylight_balance is None else known.daylight_balance[:count]
     if len(daylight) == count and (daylight > 0).all():
         response = response / daylight[:, np.newaxis]

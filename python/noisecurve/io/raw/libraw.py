@@ -27,6 +27,7 @@ from noisecurve.warning_codes import make_warning
 _PATTERN_SPAN = 48
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 _PAUSE_SOFT = 1
+_MATRIX_STEP = 7  # Of the pixels, one in so many is ample for nine numbers.
 
 
 def _survive_fork() -> None:
@@ -69,6 +70,22 @@ def sensor_pixels(path: str) -> int:
             return int(raw.sizes.raw_height * raw.sizes.raw_width)
     except rawpy.LibRawError:
         return 0
+
+
+def applied_matrix(path: str) -> Array | None:
+    """From a camera's three colours to sRGB, found by developing its raw with and without.
+
+    rawpy does not give the matrix that LibRaw has built in for some old cameras.
+    """
+    linear = {"half_size": True, "gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
+    with opened(path) as raw:
+        own, srgb = (
+            raw.postprocess(output_color=space, **linear).reshape(-1, 3)[::_MATRIX_STEP]
+            for space in (rawpy.ColorSpace.raw, rawpy.ColorSpace.sRGB)
+        )
+    unclipped = ((srgb > 0) & (srgb < 65535)).all(axis=1)
+    matrix, _, rank, _ = np.linalg.lstsq(own[unclipped], srgb[unclipped] + 0.5, rcond=None)
+    return matrix.T if rank == 3 else None
 
 
 def decoded(
