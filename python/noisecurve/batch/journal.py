@@ -42,6 +42,8 @@ def stamps(paths: Iterable[PathLike]) -> list[Stamp]:
             continue
         alone = first_names.setdefault(entry, absolute) == absolute
         file = entry if alone else absolute if absolute != entry else first_names[entry]
+        # The same in every locale.
+        file = os.fsencode(file).decode(errors="surrogateescape")
         found.append(Stamp(file, status.st_size, status.st_mtime_ns))
     return found
 
