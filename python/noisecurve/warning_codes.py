@@ -67,6 +67,10 @@ CODES: dict[str, tuple[str, str]] = {
         "the read noise is unknown, its square being negative",
         "Use a darker image, or pass black_level= with the right value",
     ),
+    "no-black-level": (
+        "without a black level the read noise, full well and dynamic range are unknown",
+        "Pass black_level=, which is 0 if the data have no pedestal",
+    ),
     # Reading and writing
     "possible-mosaic": (
         "a grey image seems to be a colour mosaic, or a mosaic to have another pattern than stated",
@@ -178,12 +182,16 @@ CODES: dict[str, tuple[str, str]] = {
         "the image is far brighter or darker than the one that the model was measured on",
         "Convert the image to the units of the model",
     ),
+    "other-source": (
+        "the model is for another camera, ISO or colour space than the image",
+        "Measure this image, or one taken like it",
+    ),
     "export-partial": (
         "the target cannot hold all of the model",
         "Keep the model file beside the export",
     ),
     "not-raw": (
-        "darktable's profiles describe raw files, and this model is not of one",
+        "a sensor's figures and darktable's profiles describe raws, and this model is not of one",
         "Measure a raw",
     ),
 }

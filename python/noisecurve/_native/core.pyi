@@ -7,6 +7,40 @@ from numpy.typing import NDArray
 from noisecurve._native.block_pairs import BlockPairs, Transform
 from noisecurve._native.plane import Plane
 
+# Banding and sampling
+_Ramps: TypeAlias = tuple[Sequence[float], Sequence[float]]
+
+def line_noise(
+    planes: Sequence[Plane], highest: Sequence[float], threads: int
+) -> NDArray[np.float64]: ...
+def normal_values(key: int, count: int, threads: int) -> NDArray[np.float32]: ...
+def read_out(
+    frames: NDArray[np.float32] | NDArray[np.float64],
+    row_offsets: NDArray[np.float32],
+    column_offsets: NDArray[np.float32],
+    gain: float,
+    black: float,
+    prnu: float,
+    read_scale: float,
+    read_shape: float,
+    step: float,
+    lowest: float,
+    highest: float,
+    unit: float,
+    origin: float,
+    key: int,
+    threads: int,
+) -> None: ...
+def correlated_noise(
+    intensity: NDArray[np.float32],
+    shapes: Sequence[tuple[NDArray[np.float32], _Ramps, _Ramps]],
+    mixing: NDArray[np.float32] | None,
+    side: int,
+    overlap: int,
+    key: int,
+    threads: int,
+) -> NDArray[np.float32]: ...
+
 # Planes and threads
 _Knots: TypeAlias = Sequence[tuple[Sequence[float], Sequence[float]]]
 

@@ -159,5 +159,6 @@ def _near(first: Frame, frame: Frame, share: float) -> bool:
 
 
 def _without_pixels(frame: Frame) -> Frame:
-    image = replace(frame.image, pixels=np.empty((0, 0)), mask=None, alpha=None)
+    shape_only = np.broadcast_to(np.uint8(0), frame.image.pixels.shape)
+    image = replace(frame.image, pixels=shape_only, mask=None, alpha=None)
     return replace(frame, image=image, planes=[], cells=[])

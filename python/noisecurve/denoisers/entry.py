@@ -96,7 +96,7 @@ def denoise(  # type: ignore[misc]
         named = not known.channels[0].startswith("C")
         image = replace(image, channels=known.channels) if named else image
     if known:
-        models.check_units(known, image)
+        models.check_match(known, image)
     else:
         known = models.estimated(image, threads)
     pixels = denoise_pixels(image, known, run, strength, progress or (lambda _: None), threads)

@@ -10,14 +10,11 @@ from noisecurve.denoisers.noise import sample
 from noisecurve.errors import InputError, InsufficientDataError, emit
 from noisecurve.estimators.estimate import estimate_image
 from noisecurve.image import Image, kernel_planes
-from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import channel_indices, correlations_of, noise_of
+from noisecurve.model.matching import mismatches
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import is_path
 from noisecurve.warning_codes import make_warning
-
-# Exposures differ by less than this; 8 bits, 16 bits and fractions of one differ by 255 or more.
-_OTHER_UNITS = 100
 
 
 def given(model: NoiseModel | PathLike) -> NoiseModel:
@@ -48,24 +45,11 @@ def estimated(image: Image, threads: int) -> NoiseModel:
     return model
 
 
-def check_units(model: NoiseModel, image: Image) -> None:
-    """Warns if the model seems to have been measured on another scale of intensity."""
-    measured = max(_brightest(noise_of(model)[i]) for i in channel_indices(model, image.channels))
-    found = max(float(np.abs(sample(p)).max()) for p in kernel_planes(image))
-    if (
-        0 < measured < np.inf
-        and found > 0
-        and not 1 / _OTHER_UNITS < found / measured < _OTHER_UNITS
-    ):
-        message = f"the image reaches {found:g}, but the model was measured up to {measured:g}"
-        emit([make_warning("other-units", message)])
-
-
-def _brightest(noise: ChannelNoise) -> float:
-    """The highest intensity measured, plus four sigmas: a dark frame's mean is about zero."""
-    if noise.formula is not None:
-        return np.inf
-    return float(np.max(np.abs(noise.curve.intensity) + 4 * np.sqrt(np.abs(noise.curve.variance))))
+def check_match(model: NoiseModel, image: Image) -> None:
+    """Warns if the model seems to be for other units, colours, or another camera."""
+    indices, planes = channel_indices(model, image.channels), kernel_planes(image)
+    values = [sample(plane) for plane in planes]
+    emit(mismatches(model, indices, values, metadata=image.metadata))
 
 
 def correlations(model: NoiseModel, indices: Sequence[int]) -> list[Floats]:

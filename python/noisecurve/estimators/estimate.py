@@ -15,6 +15,7 @@ from noisecurve.estimators.partial import measure_the_rest
 from noisecurve.image import Cfa, Image, Level
 from noisecurve.measuring.interleaving import interleaving_warnings
 from noisecurve.measuring.measurement import Measurement, to_model
+from noisecurve.measuring.readout import measure_banding
 from noisecurve.measuring.screening import screen_image
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
@@ -125,7 +126,9 @@ def measure_image(
     settings = method_settings(method, options)
     planes = screen_image(image, threads)
     measurement = _measure(method)(planes, threads, **settings)
-    return to_model(measurement, planes, image, method, settings), measurement
+    # The papers' methods stay as published, with whatever share of the banding each one sees.
+    bandings = measure_banding(planes, image, threads) if method == "auto" else ()
+    return to_model(measurement, planes, image, method, settings, bandings), measurement
 
 
 def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:

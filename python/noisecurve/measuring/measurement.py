@@ -1,18 +1,20 @@
 """What a method hands back, and how that becomes a model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
 from noisecurve.measuring.clipping import flag_clipped
+from noisecurve.measuring.readout import measure_steps, with_readout
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.measuring.units import stored_curve, stored_intensity, stored_spectrum
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.model.readout import Banding
 from noisecurve.warning_codes import channel_warnings
 
 # Below half a step, rounding no longer adds its usual twelfth, and depends on the signal.
@@ -41,13 +43,19 @@ def to_model(
     image: Image,
     method: str,
     options: Mapping[str, Any],
+    bandings: Sequence[Banding | None] = (),
 ) -> NoiseModel:
-    """Flags clipped bins, adds the warnings that hold for any method, and restores the units."""
+    """Flags clipped bins, adds the warnings that hold for any method, and restores the units.
+
+    `bandings` are given by a method whose curves leave row and column noise out.
+    """
     noise, found = [], []
     for index, (measured, plane) in enumerate(zip(measurement.noise, planes, strict=True)):
         curve, all_clipped = flag_clipped(measured.curve, plane)
         spectra = [_without_flagged(spectrum, curve) for spectrum in measured.spectra]
-        noise.append(stored_channel(curve, spectra, plane, image, index))
+        channel = stored_channel(curve, spectra, plane, image, index)
+        channel = replace(channel, read_shape=measured.read_shape)
+        noise.append(with_readout(channel, plane, bandings[index]) if bandings else channel)
         found.append((curve, plane, all_clipped))
     layout: dict[str, Any] = {"shape": list(image.pixels.shape[:2])}
     if image.cfa is not None:
@@ -82,6 +90,7 @@ def stored_channel(
         white_level=image.white_level[index] if image.white_level else None,
         quantiles=stored_intensity(plane.quantiles, axis),
         defect_rate=plane.defect_rate,
+        steps=measure_steps(plane),
     )
 
 

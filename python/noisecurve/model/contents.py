@@ -1,6 +1,7 @@
 """What a model holds, and the functions through which code outside `model` reads it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import Curve
+from noisecurve.model.readout import Banding, LineNoise, Steps
 
 COARSEST_SCALE = 16
 
@@ -79,6 +81,27 @@ def channel_indices(model: ModelContents, names: Sequence[str]) -> list[int]:
     raise InputError(
         f"the model is for channels {', '.join(model.channels)}, "
         f"but the image has {', '.join(names)}"
+    )
+
+
+def sensor_noise(
+    terms: Sequence[float],
+    black: float,
+    white: float | None,
+    *,
+    lines: tuple[float, float] = (0.0, 0.0),
+    step: float = 0.0,
+    read_shape: float | None = None,
+) -> ChannelNoise:
+    """A channel without bins, from a sensor's read noise, gain and PRNU, and the standard
+    deviations of its rows and columns."""
+    read, gain, prnu = map(float, terms)
+    formula = (read**2 + step**2 / 12, gain) + ((prnu**2,) if prnu else ())
+    return replace(
+        formula_noise(formula, black, white),
+        banding=Banding(*(LineNoise(float(sigma) ** 2) for sigma in lines)) if any(lines) else None,
+        steps=Steps.even(step) if step else None,
+        read_shape=read_shape,
     )
 
 

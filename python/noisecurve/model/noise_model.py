@@ -12,22 +12,26 @@ from noisecurve._native.plane import real_array
 from noisecurve.errors import emit
 from noisecurve.image import Cfa
 from noisecurve.model import interval
-from noisecurve.model.contents import COARSEST_SCALE, ModelContents, formula_noise
+from noisecurve.model.contents import COARSEST_SCALE, ModelContents, formula_noise, sensor_noise
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit
+from noisecurve.model.readout import READ_SHAPES
 from noisecurve.sources import OneSource, SourceOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from noisecurve.model.data_sheet import DataSheet
+
 _HIGHEST_DEGREE = 10
+_LARGEST_FIGURE = 1e15
 
 
 class NoiseModel(ModelContents):
     """Noise as a function of intensity and frequency, in the units that the image was stored in.
 
-    Models come from `estimate`, `estimate_video`, `calibrate`, `load`, `white` and
-    `poisson_gaussian`; the constructor is not public. `channel` is a name or an index, and may be
+    Models come from `estimate`, `estimate_video`, `calibrate`, `load`, `white`, `poisson_gaussian`
+    and `from_sensor`; the constructor is not public. `channel` is a name or an index, and may be
     left out when there is one channel.
 
     Attributes
@@ -54,6 +58,56 @@ class NoiseModel(ModelContents):
         formula = checks.number("read_noise", read_noise, 0) ** 2, checks.number("gain", gain, 0)
         black = checks.number("black_level", black_level)
         return cls([formula_noise(formula, black)], method="poisson-gaussian")
+
+    @classmethod
+    def from_sensor(
+        cls,
+        gain: float,
+        read_noise: float,
+        *,
+        prnu: float = 0,
+        row_noise: float = 0,
+        column_noise: float = 0,
+        read_shape: float | None = None,
+        black_level: float = 0,
+        white_level: float | None = None,
+        step: float = 0,
+    ) -> "NoiseModel":
+        """The model of a sensor with these figures, alike in every channel.
+
+        Parameters
+        ----------
+        gain : counts per electron.
+        read_noise, row_noise, column_noise : standard deviations in counts, before rounding.
+        prnu : the relative standard deviation of the pixels' sensitivity.
+        read_shape : Tukey's lambda for the read noise, from -0.45 to 1; None for normal noise.
+        black_level, white_level : in counts. With a white level, `sample` clips from 0 to it.
+        step : what `sample` rounds to: 1 for whole counts, 0 for no rounding.
+
+        Examples
+        --------
+        >>> float(NoiseModel.from_sensor(2, 4, row_noise=3).sigma(0))
+        5.0
+        """
+        black = checks.number("black_level", black_level)
+        if white_level is not None:
+            white_level = checks.number("white_level", white_level, max(black, 0), above=True)
+        if read_shape is not None:
+            read_shape = checks.number("read_shape", read_shape, *READ_SHAPES)
+        sizes = {"read_noise": read_noise, "gain": gain, "step": step}
+        sizes |= {"row_noise": row_noise, "column_noise": column_noise}
+        read_noise, gain, step, rows, columns = (
+            checks.number(name, size, 0, _LARGEST_FIGURE) for name, size in sizes.items()
+        )
+        noise = sensor_noise(
+            (read_noise, gain, checks.number("prnu", prnu, 0, 1)),
+            black,
+            white_level,
+            lines=(rows, columns),
+            step=step,
+            read_shape=read_shape,
+        )
+        return cls([noise], method="sensor")
 
     @property
     def black_level(self) -> tuple[float, ...] | None:
@@ -129,6 +183,39 @@ class NoiseModel(ModelContents):
         emit(fit.warnings)
         return fit
 
+    def sensor(self, channel: ChannelKey = None) -> "DataSheet":
+        """The sensor's physical figures, from one fit to all channels, with 95% intervals.
+
+        Unlike `fit`, it tells PRNU, banding and rounding from gain and read noise. It warns of
+        what the data cannot fix, and those figures are NaN.
+
+        Parameters
+        ----------
+        channel : gives the figures in that channel's counts. By default they are in green's, since
+            some cameras scale red and blue.
+
+        Returns
+        -------
+        DataSheet
+            With `gain`, `read_noise`, `prnu`, `row_noise`, `column_noise`, `interval(name)`,
+            `full_well`, `dynamic_range`, `snr(electrons)` and more.
+
+        Examples
+        --------
+        >>> import noisecurve as nc
+        >>> camera = nc.simulate.Sensor(gain=2, read_noise=20, prnu=0.01, black_level=512)
+        >>> raw = camera.capture(nc.simulate.grey_chart((800, 1200)), 0)
+        >>> sensor = nc.estimate(raw, cfa="RGGB", black_level=512).sensor()
+        >>> low, high = sensor.interval("gain")
+        >>> low < 2 < high, round(100 * sensor.prnu)
+        (True, 1)
+        """
+        from noisecurve.model.sensor import data_sheet
+
+        sheet = data_sheet(self, channel)
+        emit(sheet.warnings)
+        return sheet
+
     def defect_rate(self, channel: ChannelKey = None) -> float:
         """The share of pixels found hot or dead, and left out; NaN if none were looked for."""
         rate = self._channel(channel).defect_rate
@@ -139,25 +226,46 @@ class NoiseModel(ModelContents):
         clean: OneSource,
         rng: Rng = None,
         *,
+        distribution: str = "gaussian",
+        normalized: bool = False,
         channel: ChannelKey = None,
         channel_axis: int | None = None,
         cfa: Cfa = None,
+        threads: int | None = None,
     ) -> Array:
-        """`clean` plus Gaussian noise with the model's curve, spectrum and channel correlation.
-
-        The result is neither rounded nor clipped: float32, or float64 if `clean` needs that.
+        """`clean` plus noise that follows the model.
 
         Parameters
         ----------
-        clean : an array, an `Image` or a path, in the model's units.
+        clean : an array, an `Image` or a path, in the model's units. A 4-D array is a batch,
+            (N, C, H, W), whose four planes may be a packed mosaic's.
         rng : a NumPy generator, a seed, or None for fresh entropy.
+        distribution : "gaussian" has the model's curve, spectrum, banding and correlation between
+            channels, and is neither rounded nor clipped. "sensor" follows `sensor()`: PRNU, Poisson
+            counts, read noise with its tails and banding, then rounding and clipping where the
+            model knows a step and a white level.
+        normalized : whether `clean` and the result run from 0 at black to 1 at white.
         channel : says that the array is that one channel.
-        channel_axis, cfa : as in `estimate`.
-        """
-        from noisecurve.model import layout, sampling
+        channel_axis, cfa, threads : as in `estimate`. The result does not depend on the threads.
 
-        pixels, sites = layout.lay_out(self, clean, channel, SourceOptions(channel_axis, cfa=cfa))
-        return sampling.add_noise(self, pixels, sites, generator(rng))
+        Returns
+        -------
+        An array in the shape of `clean`: float32, or float64 if `clean` needs that.
+
+        Examples
+        --------
+        >>> model = NoiseModel.from_sensor(2, 3, row_noise=1, black_level=512, white_level=4095)
+        >>> batch = np.full((8, 4, 64, 64), 0.1, np.float32)
+        >>> noisy = model.sample(batch, 0, distribution="sensor", normalized=True, cfa="RGGB")
+        >>> round(float(noisy.std() * (4095 - 512)))
+        27
+        """
+        from noisecurve.model import sampling
+
+        checks.choice("distribution", distribution, sampling.DISTRIBUTIONS)
+        draws = sampling.Draws(generator(rng), checks.thread_count(threads))
+        options = SourceOptions(channel_axis, cfa=cfa)
+        return sampling.sample(self, clean, channel, options, distribution, normalized, draws)
 
     def stabilize(
         self,

@@ -1,135 +1,192 @@
 """Drawing noise that follows a model."""
 
+import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
-from operator import iadd
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from noisecurve._common.types import Array, Floats
-from noisecurve.errors import InputError
+from noisecurve._common.types import Array, ChannelKey
+from noisecurve._native import core
+from noisecurve.errors import InputError, emit
+from noisecurve.image import Image
+from noisecurve.model import correlated, sensor
 from noisecurve.model.channel import ChannelNoise
-from noisecurve.model.contents import ModelContents
-from noisecurve.model.layout import Site
+from noisecurve.model.contents import ModelContents, noise_of
+from noisecurve.model.layout import Site, lay_out
 from noisecurve.model.lookup import float_type, pointwise
-from noisecurve.model.power import bands, channel_power, coherences, correlation_root
+from noisecurve.model.matching import mismatches, thinned
+from noisecurve.model.readout import Banding
+from noisecurve.model.tails import tukey_sigma
+from noisecurve.model.transfer import GAIN, PRNU, READ
+from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
+from noisecurve.warning_codes import make_warning
 
-# Filtering wraps around: this many pixels of the coarsest scale keep opposite edges apart.
-_MARGIN = 4
+DISTRIBUTIONS = "gaussian", "sensor"
+_BRIGHTEST_FRACTION = 4
+# A data sheet's warnings that mean that a sensor's noise would not be the model's.
+_NOT_A_SENSOR = "not-raw", "poor-fit", "correlated-gain"
 
 
-def add_noise(
-    model: ModelContents, clean: Array, sites: Sequence[Site], random: np.random.Generator
+class Units(NamedTuple):
+    """The caller's value v stands for `v * unit + origin` in the model's units."""
+
+    unit: float = 1.0
+    origin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of one call."""
+
+    random: np.random.Generator
+    threads: int
+    _lines: dict[tuple[int, int], Array] = field(default_factory=dict)
+
+    def key(self) -> int:
+        return int(self.random.integers(2**64, dtype=np.uint64))
+
+    def normal(self, shape: tuple[int, ...]) -> Array:
+        return core.normal_values(self.key(), math.prod(shape), self.threads).reshape(shape)
+
+    def offsets(self, site: Site, shape: tuple[int, ...], banding: Banding) -> Iterator[Array]:
+        """Of the rows and of the columns, for frames of that shape."""
+        for axis, lines in enumerate(banding):
+            count, line = shape[1 + axis], (axis, site.phase[axis])
+            if not lines.sure_variance:
+                yield np.zeros((shape[0], count), np.float32)
+                continue
+            if line not in self._lines:
+                self._lines[line] = self.normal((shape[0], count))
+            yield self._lines[line][:, :count] * np.float32(math.sqrt(lines.sure_variance))
+
+
+def sample(
+    model: ModelContents,
+    source: OneSource,
+    channel: ChannelKey,
+    options: SourceOptions,
+    distribution: str,
+    normalized: bool,
+    draws: Draws,
 ) -> Array:
-    noisy = clean.astype(float_type(clean))
+    """The work of `NoiseModel.sample`."""
+    source = one_image(source, SourceOptions()) if is_path(source) else source
+    clean, sites = lay_out(model, source, channel, options)
+    noisy = clean.astype(float_type(clean), order="C")
     if not clean.size:
         return noisy
-    noise = [model._noise[site.channel] for site in sites]
-    axes = [_axis(model, clean, sites, site) for site in sites]
-    mixing = _mixing(model, tuple(site.channel for site in sites))
-    if any(channel.spectra for channel in noise):
-        fields = _filtered_fields(noise, axes, mixing, random)
-    else:
-        fields = _white_fields(axes, mixing, random)
-    for site, channel, axis, field in zip(sites, noise, axes, fields, strict=True):
-        noisy[site.where] += field * _sigma(channel, axis)
+    units = [_units(noise_of(model)[site.channel], normalized) for site in sites]
+    _check_match(model, source, clean, sites, normalized)
+    if distribution == "sensor":
+        sheets = [sensor.data_sheet(model, site.channel) for site in sites]
+        emit({w.code: w for s in sheets for w in s.warnings if w.code in _NOT_A_SENSOR}.values())
+        for site, each in zip(sites, units, strict=True):
+            _read_out(model, site, _frames(noisy[site.where]), each, draws)
+        return noisy
+    axes = [_axis(model, clean, sites, units, site) for site in sites]
+    fields = _normal_fields(model, [site.channel for site in sites], axes, draws)
+    for site, each, noise in zip(sites, units, fields, strict=True):
+        frames, banding = _frames(noisy[site.where]), noise_of(model)[site.channel].banding
+        frames += _frames(noise / each.unit if normalized else noise)
+        if banding and banding.variance:
+            rows, columns = draws.offsets(site, frames.shape, banding)
+            frames += (rows[:, :, None] + columns[:, None]) / each.unit
     return noisy
 
 
-def _sigma(noise: ChannelNoise, intensity: Array) -> Array:
-    return pointwise(lambda values: np.sqrt(noise.variance(values)), intensity)
+def _check_match(
+    model: ModelContents, source: OneSource, clean: Array, sites: Sequence[Site], normalized: bool
+) -> None:
+    planes = [clean[site.where] for site in sites]
+    if normalized:
+        if (level := float(np.median(thinned(planes[0])))) > _BRIGHTEST_FRACTION:
+            finding = f"normalized=True takes 0 to 1, and the image lies around {level:g}"
+            emit([make_warning("other-units", finding, remedy="Leave it out, or scale the image")])
+        planes = []
+    names, metadata = (source.channels, source.metadata) if isinstance(source, Image) else ((), {})
+    emit(mismatches(model, [site.channel for site in sites], planes, names, metadata))
 
 
-def _axis(model: ModelContents, clean: Array, sites: Sequence[Site], site: Site) -> Array:
-    """The intensities that a site's noise depends on."""
-    noise = model._noise[site.channel]
-    if noise.curve.axis == noise.name:
-        return clean[site.where]
-    for other in sites:
-        if model.channels[other.channel] == noise.curve.axis:
-            return clean[other.where]
+def _units(noise: ChannelNoise, normalized: bool) -> Units:
+    if not normalized:
+        return Units()
+    if noise.white_level is None:
+        raise InputError(
+            "normalized=True takes 0 for black and 1 for white, and the model has no white level: "
+            "pass white_level= when you make it"
+        )
+    black = noise.black_level or 0.0
+    return Units(noise.white_level - black, black)
+
+
+def _frames(values: Array) -> Array:
+    """A view as (frames, rows, columns)."""
+    return values.reshape(-1, *(1, 1, *values.shape)[-2:])
+
+
+def _read_out(model: ModelContents, site: Site, frames: Array, units: Units, draws: Draws) -> None:
+    noise = noise_of(model)[site.channel]
+    black, terms = sensor.response(model, site.channel)
+    read, shape = math.sqrt(terms[READ]), noise.read_shape
+    step = float(noise.steps.step[0]) if noise.steps else 0.0
+    if noise.steps and noise.steps.step.size > 1:
+        # Companded values are rounded evenly here, and their wider steps add to the slope instead.
+        signal = np.maximum(noise.steps.intensity - black, 0)
+        terms[GAIN] += max((noise.steps.step**2 - step**2).sum() / 12 / (signal.sum() or 1), 0)
+    # Counts cannot be negative, but values whose black was subtracted can.
+    is_signed = noise.white_level is None or (noise.quantiles < 0).any()
+    rows, columns = draws.offsets(site, frames.shape, sensor.banding_of(model, noise) or Banding())
+    core.read_out(
+        frames,
+        rows,
+        columns,
+        gain=terms[GAIN],
+        black=black,
+        prnu=math.sqrt(terms[PRNU]),
+        read_scale=read if shape is None else read / tukey_sigma(shape),
+        read_shape=math.nan if shape is None else shape,
+        step=step,
+        lowest=-math.inf if is_signed else 0.0,
+        highest=math.inf if noise.white_level is None else noise.white_level,
+        unit=units.unit,
+        origin=units.origin,
+        key=draws.key(),
+        threads=draws.threads,
+    )
+
+
+def _axis(
+    model: ModelContents, clean: Array, sites: Sequence[Site], units: Sequence[Units], site: Site
+) -> Array:
+    """The intensities that a site's noise depends on, in the model's units."""
+    noise = noise_of(model)[site.channel]
+    for other, each in zip(sites, units, strict=True):
+        is_own = noise.curve.axis == noise.name
+        if other is site if is_own else model.channels[other.channel] == noise.curve.axis:
+            values = clean[other.where]
+            return values if each == Units() else values * each.unit + each.origin
     raise InputError(
         f"the noise of channel {noise.name} depends on {noise.curve.axis}: pass the channels "
         "together, at one size"
     )
 
 
-@lru_cache(maxsize=16)
-def _mixing(model: ModelContents, channels: tuple[int, ...]) -> Array | None:
-    """For each band, the matrix that correlates the channels; None if they are independent."""
-    indices = list(channels)
-    if not 1 < len(indices) == len(set(indices)) or not model._correlations:
-        return None
-    matrices = coherences(model)[:, indices][:, :, indices]
-    return np.array([correlation_root(matrix) for matrix in matrices], np.float32)
-
-
-def _largest_shape(planes: Sequence[Array]) -> tuple[int, ...]:
-    return tuple(map(max, zip(*(plane.shape for plane in planes), strict=True)))
-
-
-def _white_fields(
-    axes: Sequence[Array], mixing: Array | None, random: np.random.Generator
+def _normal_fields(
+    model: ModelContents, channels: list[int], axes: Sequence[Array], draws: Draws
 ) -> Iterator[Array]:
-    fields = random.standard_normal((len(axes), *_largest_shape(axes)), np.float32)
-    if mixing is not None:
+    """The noise of each site, without banding."""
+    if any(noise_of(model)[channel].spectra for channel in channels):
+        yield from correlated.draw(model, channels, axes, draws.key(), draws.threads)
+        return
+    largest = tuple(map(max, zip(*(axis.shape for axis in axes), strict=True)))
+    fields = draws.normal((len(axes), *largest))
+    if (mixing := correlated.mixing(model, tuple(channels))) is not None:
         fields = np.tensordot(mixing[0], fields, 1)
-    for field, axis in zip(fields, axes, strict=True):
-        yield field[tuple(map(slice, axis.shape))]
+    for channel, unit_noise, axis in zip(channels, fields, axes, strict=True):
+        yield unit_noise[tuple(map(slice, axis.shape))] * _sigma(noise_of(model)[channel], axis)
 
 
-def _filtered_fields(
-    noise: Sequence[ChannelNoise],
-    axes: Sequence[Array],
-    mixing: Array | None,
-    random: np.random.Generator,
-) -> Iterator[Array]:
-    from scipy.fft import next_fast_len
-
-    if axes[0].ndim != 2:
-        raise InputError(
-            f"correlated noise is added to images, not to shape {axes[0].shape}: "
-            "pass channel_axis= for a stack of planes"
-        )
-    margin = _MARGIN << (max(len(channel.spectra) for channel in noise) - 1)
-    height, width = (
-        2 * next_fast_len((side + margin + 1) // 2, True) for side in _largest_shape(axes)
-    )
-    down, across = np.fft.fftfreq(height).astype(np.float64), np.arange(width // 2 + 1) / width
-    # White noise is white in frequency too, so it is drawn there.
-    white = random.standard_normal((len(axes), height, 2 * across.size), np.float32)
-    white = white.view(np.complex64)
-    band = bands(down, across, 1 if mixing is None else len(mixing))
-    for index, (channel, axis) in enumerate(zip(noise, axes, strict=True)):
-        waves = white[index]
-        if mixing is not None:
-            terms = zip(mixing[:, index].T, white, strict=True)
-            waves = reduce(iadd, (weights[band] * source for weights, source in terms))
-        yield _shaped(channel, axis, waves, down, across)
-
-
-def _shaped(noise: ChannelNoise, axis: Array, waves: Array, down: Floats, across: Floats) -> Array:
-    """Unit noise with the spectrum of each pixel's intensity: a blend of filterings of `waves`."""
-    from scipy.fft import irfft2
-
-    power = channel_power(noise)
-    knots = np.arange(power.intensity.size)
-    position = pointwise(lambda x: np.interp(x, power.intensity, knots), axis)
-    position = np.nan_to_num(position, copy=False).astype(np.float32, copy=False)
-    # A column stands for its mirror image too, but for the first and last, of which the inverse
-    # transform keeps only half the power.
-    copies = np.where((across == 0) | (across == 0.5), 1, 2).astype(np.float32)
-    total, variance = np.zeros(axis.shape, np.float32), np.zeros(axis.shape, np.float32)
-    previous = None
-    for knot in range(int(position.min()), int(np.ceil(position.max())) + 1):
-        amplitude = np.sqrt(power.on_grid((knots == knot) * 1.0, down, across), dtype=np.float32)
-        amplitude /= np.sqrt((amplitude**2 @ copies).sum())
-        field = irfft2(waves * (amplitude / np.sqrt(copies)), norm="forward", overwrite_x=True)
-        weight = np.maximum(1 - np.abs(position - knot), 0)
-        total += weight * field[: axis.shape[0], : axis.shape[1]]
-        variance += weight**2
-        if previous is not None:
-            overlap = ((amplitude * previous[0]) @ copies).sum()
-            variance += 2 * overlap * weight * previous[1]
-        previous = amplitude, weight
-    return total / np.sqrt(variance)
+def _sigma(noise: ChannelNoise, intensity: Array) -> Array:
+    return pointwise(lambda values: np.sqrt(noise.unbanded.variance(values)), intensity)

@@ -62,12 +62,16 @@ def _why_no_gain(model: ModelContents, lines: list[Headline]) -> str:
     # A stated black level marks sensor data: there even a poor fit is shown, with its warnings.
     if all(noise.black_level is not None or noise.formula for noise in noise_of(model)):
         return ""
-    if str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or model.channels[0] == "Y":
+    if is_for_display(model):
         return "This image was processed for display, so gain and read noise do not apply."
     bent = sum("poor-fit" in fit_codes(fit) or _falls(fit, model) for fit in fits)
     if 2 * bent >= len(fits):
         return "The noise does not grow linearly with intensity, so there is no gain or read noise."
     return ""
+
+
+def is_for_display(model: ModelContents) -> bool:
+    return str(model.metadata.get("format")).lower() in _DISPLAY_FORMATS or model.channels[0] == "Y"
 
 
 def _falls(fit: Fit, model: ModelContents) -> bool:

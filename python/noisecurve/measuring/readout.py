@@ -1,0 +1,114 @@
+"""What a sensor's readout leaves in an image: banding, rounding steps and heavy tails."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisecurve._common.types import Array
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
+from noisecurve.image import Image
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.units import stored_intensity
+from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.readout import Banding, LineNoise, Steps
+from noisecurve.model.tails import tail_shape
+
+# Long edges and fine stripes that outlast the robust weights pass for banding of about this share
+# of the scatter between a line's parts.
+_SCENERY = 0.15
+# Highlights within this share of the range from clipping have lost some of their banding.
+_HIGHLIGHTS = 0.05
+_SAMPLED_ROWS, _STEP_KNOTS = 16, 12
+# A value seen this often would hardly have an unseen neighbour, unless none can be stored.
+_OFTEN = 4
+_TAIL_SIDE, _FEWEST_FOR_TAILS = 768, 20_000
+# A field is even if nine tenths of it lie within this many sigmas. Noise alone takes 3.3.
+_EVEN_FIELD = 4.0
+_MOST_CLIPPED = 1e-3
+
+
+def measure_banding(
+    planes: Sequence[ScreenedPlane], image: Image, threads: int
+) -> list[Banding | None]:
+    """Each channel's row and column noise, in stored units; None if it has too few lines."""
+    highest = [(1 - _HIGHLIGHTS) * p.clip_high + _HIGHLIGHTS * p.quantiles.item(0) for p in planes]
+    found = core.line_noise([_one_site(plane, image) for plane in planes], highest, threads)
+    bandings: list[Banding | None] = []
+    for plane, both in zip(planes, found.tolist(), strict=True):
+        lines = [LineNoise(v, math.hypot(error, _SCENERY * own)) for v, error, own in both]
+        known = all(math.isfinite(each.stderr) for each in lines)
+        bandings.append(Banding(*lines).scaled(1 / plane.scale) if known else None)
+    return bandings
+
+
+def _one_site(plane: ScreenedPlane, image: Image) -> Plane:
+    """Where a channel stacks several sites of a mosaic, only one site's columns are columns."""
+    sites = 1 if image.cfa is None else int(np.count_nonzero(image.cfa == plane.name))
+    return plane if sites <= 1 else plane.part(np.s_[: plane.shape[0] // sites, :])
+
+
+def measure_steps(plane: ScreenedPlane) -> Steps | None:
+    """The spacing of the stored values, in stored units; None if they are not rounded."""
+    even = Steps.even(plane.step / plane.scale) if plane.step else None
+    if plane.values.dtype != np.uint16 or not plane.values.size:
+        return even
+    counts = np.bincount(plane.values[:: -(-plane.shape[0] // _SAMPLED_ROWS)].ravel())
+    values = np.flatnonzero(counts)
+    often = counts[values] >= _OFTEN
+    sure = np.flatnonzero(often[1:] & often[:-1])
+    if sure.size < 2 * _STEP_KNOTS:
+        return even
+    groups = sure[: sure.size // _STEP_KNOTS * _STEP_KNOTS].reshape(_STEP_KNOTS, -1)
+    gaps = np.diff(values)[groups]
+    # A gap far above its neighbours lies between two patches of the picture.
+    kept = gaps <= 2 * np.sort(gaps, axis=1)[:, (gaps.shape[1] - 1) // 2, None]
+    steps = np.sqrt((gaps**2 * kept).sum(axis=1) / kept.sum(axis=1))
+    if steps.max() < 1.25 * steps.min() and even and steps.min() < 1.25 * even.step[0]:
+        return even
+    return Steps(values[groups].mean(axis=1), steps)
+
+
+def with_readout(
+    noise: ChannelNoise, plane: ScreenedPlane, banding: Banding | None
+) -> ChannelNoise:
+    """`noise`, in stored units, with its banding; and its tails, if it may be a dark frame's."""
+    noise = replace(noise, banding=banding)
+    if plane.values.size < _FEWEST_FOR_TAILS or not may_be_dark(noise, plane):
+        return noise
+    # Screening has taken the far tails for defects, so this reads the plane without its mask.
+    pixels = tail_sample(Plane(plane.values, None, plane.offset, plane.scale))
+    return replace(noise, read_shape=measure_tails(pixels, plane, frames=1))
+
+
+def may_be_dark(noise: ChannelNoise, plane: ScreenedPlane) -> bool:
+    """Whether the plane is one even field, at the black level if that is known."""
+    low, middle, high = (stored_intensity(plane.quantiles.item(i), plane) for i in (3, 32, -4))
+    variance = noise.curve.variance[noise.curve.usable].max() + noise.banding_variance
+    if (high - low) ** 2 > _EVEN_FIELD**2 * variance:
+        return False
+    return noise.black_level is None or (middle - noise.black_level) ** 2 < variance
+
+
+def tail_sample(plane: Plane) -> Array:
+    """The middle of a plane, as much as the tails need."""
+    top, left = (max(side - _TAIL_SIDE, 0) // 2 for side in plane.shape)
+    return plane.part(np.s_[top : top + _TAIL_SIDE, left : left + _TAIL_SIDE]).read()
+
+
+def measure_tails(pixels: Array, plane: ScreenedPlane, frames: int) -> float | None:
+    """Tukey's lambda, from a dark frame or the difference of two, in the plane's working units.
+    None if clipping or rounding has hidden the tails."""
+    known = np.isfinite(pixels)
+    if plane.clipped_share > _MOST_CLIPPED or np.count_nonzero(known) < _FEWEST_FOR_TAILS:
+        return None
+    values = np.where(known, pixels, 0)
+    for axis in 1, 0:
+        count = np.maximum(known.sum(axis, keepdims=True), 1)
+        values = (values - (values.sum(axis, keepdims=True) / count).astype(np.float32)) * known
+    values = values[known]
+    if np.abs(values).mean() <= plane.step * math.sqrt(frames) / 2:
+        return None
+    return tail_shape(values, frames, plane.step)
