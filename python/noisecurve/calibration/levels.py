@@ -7,6 +7,7 @@ import numpy as np
 
 from noisecurve._common.types import Floats
 from noisecurve.calibration.bins import SpectralBins, joined
+from noisecurve.calibration.pixels import Unevenness
 from noisecurve.errors import InsufficientDataError
 from noisecurve.measuring.clipping import flag_roll_off, near_clipping
 from noisecurve.measuring.screening import ScreenedPlane
@@ -20,6 +21,7 @@ class Level:
     """One channel at one exposure, in stored units. It holds no pixels.
 
     `pattern` is the variance of what stays the same from frame to frame, if that was measured.
+    `unevenness` is the same with shading.
     """
 
     bins: SpectralBins
@@ -28,6 +30,7 @@ class Level:
     defect_rate: float
     path: str
     pattern: Curve | None = None
+    unevenness: Unevenness | None = None
 
     @property
     def is_usable(self) -> bool:

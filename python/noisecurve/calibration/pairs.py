@@ -24,13 +24,14 @@ _MOST_TILT = math.log(3)
 def levels_of(stack: Stack, path: str, threads: int) -> list[Level] | None:
     """One for each channel; None if one of them has nothing to measure."""
     levels = []
-    for channel in stack.channels:
+    for channel, sample in zip(stack.channels, stack.pixel_samples, strict=True):
         scales = channel.bins()
         if not scales or not len(scales[0].curve):
             return None
         level = level_of(scales[0], channel.plane, path)
         if level.bins.curve.usable.all():
-            level = replace(level, pattern=_pattern(channel, scales[0], stack.count, threads))
+            pattern = _pattern(channel, scales[0], stack.count, threads)
+            level = replace(level, pattern=pattern, unevenness=sample.unevenness())
         levels.append(level)
     return levels
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from noisecurve._common.statistics import NORMAL_95
 from noisecurve.calibration.levels import Level
+from noisecurve.calibration.pixels import Unevenness
 from noisecurve.errors import InsufficientDataError
 from noisecurve.model.curve import Curve
 from noisecurve.model.fitting import Fit, fit_curve
@@ -20,7 +22,6 @@ _DARK_VARIANCE = 0.03
 _PHOTON_SHARE = 0.6, 1.05
 # It is at a known black level if its light makes under this share of its variance.
 _STRAY_LIGHT = 0.02
-_NORMAL_95 = 1.96
 
 
 def darkest(levels: Sequence[Level]) -> Level:
@@ -29,12 +30,12 @@ def darkest(levels: Sequence[Level]) -> Level:
 
 def is_named_dark(levels: Sequence[Level]) -> bool:
     """Whether the darkest exposure's file or folder is called dark, and the brightest's is not."""
-
-    def named(level: Level) -> bool:
-        return any(map(_DARK_NAME.search, level.path.split(os.sep)[-2:]))
-
     brightest = max(levels, key=lambda level: level.mean("intensity"))
-    return named(darkest(levels)) and not named(brightest)
+    return has_dark_name(darkest(levels).path) and not has_dark_name(brightest.path)
+
+
+def has_dark_name(path: str) -> bool:
+    return any(map(_DARK_NAME.search, path.split(os.sep)[-2:]))
 
 
 def looks_dark(levels: Sequence[Level], curve: Curve) -> bool:
@@ -48,9 +49,12 @@ def looks_dark(levels: Sequence[Level], curve: Curve) -> bool:
 
 
 def figures(
-    levels: Sequence[Level], curve: Curve, black: float | None, temporal: bool
+    levels: Sequence[Level], curve: Curve, black: float | None, temporal: bool, saturated: bool
 ) -> dict[str, Any]:
-    """What the exposures allow of gain, read noise, dark variance and PRNU."""
+    """What the exposures allow of gain, read noise, dark variance, fixed patterns and saturation.
+
+    `saturated` says that there were frames too bright to have any noise.
+    """
     fit = _fit(curve, 1, black)
     found: dict[str, Any] = {}
     if fit is None:
@@ -75,11 +79,34 @@ def figures(
     ):
         bins = dark.bins.curve
         error = float(np.linalg.norm(bins.stderr * bins.count) / bins.count.sum())
-        floor = _root("read_noise", variance, _NORMAL_95 * error)
+        floor = _root("read_noise", variance, NORMAL_95 * error)
         floor |= {"dark_mean": mean, "dark_variance": variance}
+        floor |= _with_shading(levels, dark)
     else:
         floor = _root("read_noise", fit.coefficients[0], margins[0], may_vanish=False)
+    if saturated or not curve.usable[-1]:
+        # EMVA 1288's saturation: the exposure with the most noise.
+        found["saturation"] = max(levels, key=lambda level: level.mean("variance")).mean(
+            "intensity"
+        )
     return gain | floor | found
+
+
+def dark_figures(unevenness: Unevenness) -> dict[str, Any]:
+    if math.isnan(unevenness.variance):
+        return {}
+    return _root("dsnu", unevenness.variance, NORMAL_95 * unevenness.stderr)
+
+
+def _with_shading(levels: Sequence[Level], dark: Level) -> dict[str, Any]:
+    """DSNU, and PRNU with shading and vignetting: both from the whole variance of mean frames."""
+    lit = [level.unevenness for level in levels if level.unevenness and level is not dark]
+    if (floor := dark.unevenness) is None or not (found := dark_figures(floor)):
+        return {}
+    if squares := sum((each.level - floor.level) ** 2 for each in lit):
+        added = sum(each.variance - floor.variance for each in lit)
+        found["prnu_with_shading"] = math.sqrt(max(added, 0) / squares)
+    return found
 
 
 def _patterns(levels: Sequence[Level], black: float | None, line: Fit) -> dict[str, Any]:
@@ -102,7 +129,7 @@ def _patterns(levels: Sequence[Level], black: float | None, line: Fit) -> dict[s
     scatter = max(misses @ misses / max(len(rows) - 2, 1), 1)
     # Every exposure sees the same pixels, so their own sampling error does not average away.
     squared_error = scatter * inverse[1] @ inverse[1] + 2 * solution[1] ** 2 / samples.max()
-    return _root("prnu", solution[1] / signal**2, _NORMAL_95 * math.sqrt(squared_error) / signal**2)
+    return _root("prnu", solution[1] / signal**2, NORMAL_95 * math.sqrt(squared_error) / signal**2)
 
 
 def _fit(curve: Curve, degree: int, black: float | None) -> Fit | None:

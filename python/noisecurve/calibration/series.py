@@ -1,7 +1,8 @@
 """Sorts a stream of frames into exposures, and tells which kind of calibration they make."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from noisecurve.calibration import burst, pairs, sensor
 from noisecurve.calibration.flat import FlatFields
 from noisecurve.calibration.frames import Frame
 from noisecurve.calibration.levels import Level, channel_noise
+from noisecurve.calibration.pixels import Moments, PixelSample
 from noisecurve.calibration.stack import Stack
-from noisecurve.errors import InsufficientDataError, NoiseWarning
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
 from noisecurve.image import Image
 from noisecurve.measuring.measurement import Measurement, to_model
-from noisecurve.measuring.screening import screen_image
+from noisecurve.measuring.readout import may_be_dark
+from noisecurve.measuring.screening import ScreenedPlane, screen_image
+from noisecurve.measuring.units import stored_curve
+from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.warning_codes import make_warning, meaning
 
@@ -25,11 +30,20 @@ _FLICKER = 0.03
 _UNSTEADY = 0.25
 
 
+class _Darkest(NamedTuple):
+    """What is kept of the darkest exposure so far."""
+
+    level: float
+    samples: list[PixelSample]
+    moments: Moments | None
+
+
 class Series:
     """Takes frames one by one. For `kind="auto"` it gathers what each possible kind would need."""
 
-    def __init__(self, kind: str, size: int, threads: int) -> None:
-        self._kind, self._size, self._threads = kind, size, threads
+    def __init__(self, kind: str, size: int, threads: int, maps: bool = False) -> None:
+        self._kind, self._size, self._threads, self._maps = kind, size, threads, maps
+        self._darkest: _Darkest | None = None
         self._first: Frame | None = None
         self._leader: Frame | None = None  # the first frame of the current exposure
         self._stack: Stack | None = None
@@ -65,8 +79,7 @@ class Series:
         whole = self._whole or self._stack
         steady = self._kind == "auto" and self._steady and self._frames > 1
         if whole and (self._kind == "burst" or steady):
-            result = burst.measurement(whole)
-            return to_model(result, whole.planes, image, "burst", {"size": self._size})
+            return self._burst_model(whole, image)
         self._close()
         if self._blank == self._frames:
             raise InsufficientDataError(self._why_blank)
@@ -84,6 +97,26 @@ class Series:
             found.append(make_warning("unpaired-frames", finding))
         return self._sensor_model("pairs", self._pairs, image, found)
 
+    def _burst_model(self, stack: Stack, image: Image) -> NoiseModel:
+        """A burst of one even field also gives the tails of its noise, and a dark one its DSNU."""
+        assert self._first is not None
+        result = burst.measurement(stack)
+        blacks = image.black_level or [None] * len(stack.planes)
+        if all(map(_may_be_dark, result.noise, stack.planes, blacks)):
+            samples, details = stack.pixel_samples, dict(result.details)
+            if image.black_level or sensor.has_dark_name(self._first.name):
+                found = [sample.unevenness() for sample in samples]
+                image = replace(
+                    image, black_level=image.black_level or tuple(f.level for f in found)
+                )
+                details["sensor"] = dict(
+                    zip(image.channels, map(sensor.dark_figures, found), strict=True)
+                )
+            result = replace(result, noise=_with_tails(result.noise, samples), details=details)
+        model = to_model(result, stack.planes, image, "burst", {"size": self._size})
+        model.maps = stack.moments.maps() if stack.moments else None
+        return model
+
     def _continues(self, stack: Stack, frame: Frame) -> bool:
         assert self._leader is not None
         flicker = _FLICKER if stack.count == 1 else 0.0
@@ -95,7 +128,7 @@ class Series:
             if self._kind == "flat":
                 self._flats.add(screen_image(frame.image, self._threads), frame.name)
                 return
-            stack = Stack(frame, self._size, self._threads)
+            stack = Stack(frame, self._size, self._threads, self._maps)
             if self._kind == "auto":
                 self._flats.add(stack.planes, frame.name)
             self._stack = stack
@@ -113,6 +146,8 @@ class Series:
             self._unpaired += 1
         elif levels := pairs.levels_of(stack, self._leader.name, self._threads):
             self._pairs.append(levels)
+            if self._darkest is None or self._leader.level < self._darkest.level:
+                self._darkest = _Darkest(self._leader.level, stack.pixel_samples, stack.moments)
             self._moved += stack.moved if all(level.is_usable for level in levels) else 0
         else:
             self._blank += stack.count
@@ -137,7 +172,7 @@ class Series:
             "exposures": sum(any(level.is_usable for level in levels) for levels in exposures),
             "saturated_frames": self._blank,
             "sensor": {
-                name: sensor.figures(levels, curve, black_level, temporal=kind == "pairs")
+                name: sensor.figures(levels, curve, black_level, kind == "pairs", self._blank > 0)
                 for name, levels, curve, black_level in zip(
                     image.channels,
                     by_channel,
@@ -149,8 +184,29 @@ class Series:
         }
         if kind == "flat" and any("prnu" in found for found in details["sensor"].values()):
             warnings.append(make_warning("fixed-pattern"))
+        darkest = self._darkest if kind == "pairs" else None
+        if darkest and all("dark_mean" in found for found in details["sensor"].values()):
+            noise = _with_tails(noise, darkest.samples)
+        if self._maps and not darkest:
+            raise InputError(
+                "maps need two or more frames at one exposure, and these are single flats"
+            )
         result = Measurement(noise, warnings=warnings, details=details)
-        return to_model(result, planes, image, kind, {"size": self._size})
+        model = to_model(result, planes, image, kind, {"size": self._size})
+        model.maps = darkest.moments.maps() if darkest and darkest.moments else None
+        return model
+
+
+def _may_be_dark(noise: ChannelNoise, plane: ScreenedPlane, black: float | None) -> bool:
+    return may_be_dark(
+        ChannelNoise(noise.name, stored_curve(noise.curve, plane), black_level=black), plane
+    )
+
+
+def _with_tails(
+    noise: Sequence[ChannelNoise], samples: Sequence[PixelSample]
+) -> tuple[ChannelNoise, ...]:
+    return tuple(replace(n, read_shape=s.read_shape()) for n, s in zip(noise, samples, strict=True))
 
 
 def _near(first: Frame, frame: Frame, share: float) -> bool:

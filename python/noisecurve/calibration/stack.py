@@ -15,6 +15,7 @@ from noisecurve._native.plane import Plane
 from noisecurve.calibration.bins import FEWEST_BLOCKS, BinSums, SpectralBins, upper_quartiles
 from noisecurve.calibration.frames import Frame
 from noisecurve.calibration.movement import ResidualBlocks, has_moved, light_change
+from noisecurve.calibration.pixels import Moments, PixelSample
 from noisecurve.measuring.clipping import (
     CLIP_MARGIN,
 )
@@ -39,10 +40,14 @@ class Stack:
     ----------
     count : of the frames added, the first included.
     moved, relit : how many of them differed in their scene, or in their light.
+    pixel_samples : one for each channel.
+    moments : of all pixels, if maps were asked for.
     """
 
-    def __init__(self, first: Frame, size: int, threads: int) -> None:
+    def __init__(self, first: Frame, size: int, threads: int, maps: bool = False) -> None:
         self.planes = screen_image(first.image, threads)
+        self.pixel_samples = list(map(PixelSample, first.planes, self.planes))
+        self.moments = Moments(first.image.pixels) if maps else None
         self.channels = [
             ChannelStack(plane, cells, size, threads)
             for plane, cells in zip(self.planes, first.cells, strict=True)
@@ -55,6 +60,10 @@ class Stack:
         self.count += 1
         for channel, plane, cells in zip(self.channels, frame.planes, frame.cells, strict=True):
             channel.add(plane, cells, self.count)
+        for sample, plane in zip(self.pixel_samples, frame.planes, strict=True):
+            sample.add(plane)
+        if self.moments:
+            self.moments.add(frame.image.pixels)
         self.moved += any(channel.moved for channel in self.channels)
         self.relit += any(channel.relit for channel in self.channels)
         if self._products.shape[1] > 1:

@@ -55,7 +55,7 @@ def to_model(
         spectra = [_without_flagged(spectrum, curve) for spectrum in measured.spectra]
         channel = stored_channel(curve, spectra, plane, image, index)
         channel = replace(channel, read_shape=measured.read_shape)
-        noise.append(with_readout(channel, plane, bandings[index]) if bandings else channel)
+        noise.append(with_readout(channel, plane, image, bandings[index]) if bandings else channel)
         found.append((curve, plane, all_clipped))
     layout: dict[str, Any] = {"shape": list(image.pixels.shape[:2])}
     if image.cfa is not None:

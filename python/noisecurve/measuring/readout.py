@@ -9,7 +9,7 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
-from noisecurve.image import Image
+from noisecurve.image import Image, kernel_planes
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.measuring.units import stored_intensity
 from noisecurve.model.channel import ChannelNoise
@@ -24,7 +24,7 @@ _HIGHLIGHTS = 0.05
 _SAMPLED_ROWS, _STEP_KNOTS = 16, 12
 # A value seen this often would hardly have an unseen neighbour, unless none can be stored.
 _OFTEN = 4
-_TAIL_SIDE, _FEWEST_FOR_TAILS = 768, 20_000
+_ENOUGH_PIXELS, _FEWEST_FOR_TAILS = 300_000, 20_000
 # A field is even if nine tenths of it lie within this many sigmas. Noise alone takes 3.3.
 _EVEN_FIELD = 4.0
 _MOST_CLIPPED = 1e-3
@@ -72,14 +72,14 @@ def measure_steps(plane: ScreenedPlane) -> Steps | None:
 
 
 def with_readout(
-    noise: ChannelNoise, plane: ScreenedPlane, banding: Banding | None
+    noise: ChannelNoise, plane: ScreenedPlane, image: Image, banding: Banding | None
 ) -> ChannelNoise:
     """`noise`, in stored units, with its banding; and its tails, if it may be a dark frame's."""
     noise = replace(noise, banding=banding)
     if plane.values.size < _FEWEST_FOR_TAILS or not may_be_dark(noise, plane):
         return noise
-    # Screening has taken the far tails for defects, so this reads the plane without its mask.
-    pixels = tail_sample(Plane(plane.values, None, plane.offset, plane.scale))
+    # Screening has taken the far tails for defects, so this reads the plane as it was given.
+    pixels = some_rows(kernel_planes(image)[image.channels.index(plane.name)])
     return replace(noise, read_shape=measure_tails(pixels, plane, frames=1))
 
 
@@ -92,10 +92,9 @@ def may_be_dark(noise: ChannelNoise, plane: ScreenedPlane) -> bool:
     return noise.black_level is None or (middle - noise.black_level) ** 2 < variance
 
 
-def tail_sample(plane: Plane) -> Array:
-    """The middle of a plane, as much as the tails need."""
-    top, left = (max(side - _TAIL_SIDE, 0) // 2 for side in plane.shape)
-    return plane.part(np.s_[top : top + _TAIL_SIDE, left : left + _TAIL_SIDE]).read()
+def some_rows(plane: Plane) -> Array:
+    """Evenly spaced rows in working units, with as many pixels as tails and patterns need."""
+    return plane.part(np.s_[:: (plane.values.size // _ENOUGH_PIXELS) | 1, :]).read()
 
 
 def measure_tails(pixels: Array, plane: ScreenedPlane, frames: int) -> float | None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from noisecurve._common import checks
-from noisecurve._common.types import ChannelKey, Floats
+from noisecurve._common.types import Array, ChannelKey, Floats
 from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
@@ -17,7 +17,17 @@ from noisecurve.model.readout import Banding, LineNoise, Steps
 COARSEST_SCALE = 16
 
 
+class PixelMaps(NamedTuple):
+    """Each pixel's mean and variance over a number of frames, in the shape of one frame."""
+
+    offset: Array
+    variance: Array
+    frames: int
+
+
 class ModelContents:
+    maps: PixelMaps | None = None
+
     def __init__(
         self,
         noise: Iterable[ChannelNoise],

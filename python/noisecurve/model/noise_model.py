@@ -42,6 +42,7 @@ class NoiseModel(ModelContents):
     details : what only this method reports, as plain JSON values.
     warnings : what may make it wrong, each with a `code` and a `message`.
     parts : the models that were pooled or fused into this one.
+    maps : each pixel's `offset` and `variance`, from `calibrate(maps=True)`. They are not saved.
     version : the version of noisecurve that made it.
     """
 

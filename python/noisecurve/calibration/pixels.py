@@ -1,0 +1,77 @@
+"""Each pixel's mean and variance over frames, and the fixed patterns and tails that they show."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecurve._common.types import Array
+from noisecurve._native.plane import Plane
+from noisecurve.measuring.readout import measure_tails, some_rows
+from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.units import stored_intensity, stored_variance
+from noisecurve.model.contents import PixelMaps
+from noisecurve.model.lookup import float_type
+
+
+class Moments:
+    """Welford's running mean and sum of squares, for every pixel."""
+
+    def __init__(self, first: Array) -> None:
+        self.mean = first.astype(float_type(first))
+        self._squares = np.zeros_like(self.mean)
+        self.count = 1
+
+    def add(self, values: Array) -> Array:
+        """Returns how far they lie from the mean so far."""
+        self.count += 1
+        with np.errstate(invalid="ignore"):
+            change = values - self.mean
+            self.mean += change / self.count
+            self._squares += change**2 * (1 - 1 / self.count)
+        return change
+
+    def maps(self) -> PixelMaps:
+        return PixelMaps(self.mean, self._squares / (self.count - 1), self.count)
+
+
+class Unevenness(NamedTuple):
+    """The variance across the frame that stays from frame to frame, shading and hot pixels
+    included, with its standard error and the level that it is at. In stored units."""
+
+    level: float
+    variance: float
+    stderr: float
+
+
+class PixelSample:
+    """Some rows of one channel along a stack, defects and all."""
+
+    def __init__(self, first: Plane, screened: ScreenedPlane) -> None:
+        self._plane = screened
+        self._moments = Moments(self._read(first))
+        self._difference = np.empty(0)
+
+    def add(self, frame: Plane) -> None:
+        change = self._moments.add(self._read(frame))
+        if self._moments.count == 2:
+            self._difference = change
+
+    def unevenness(self) -> Unevenness:
+        mean, variance, frames = self._moments.maps()
+        known = np.isfinite(mean)
+        if (count := np.count_nonzero(known)) < 2:
+            return Unevenness(math.nan, math.nan, math.nan)
+        total, noise = mean[known].var(dtype=float), variance[known].mean(dtype=float) / frames
+        stderr = math.sqrt(2 / count * (total**2 + noise**2 / (frames - 1)))
+        level = stored_intensity(float(mean[known].mean(dtype=float)), self._plane)
+        return Unevenness(
+            level, *(stored_variance(float(v), self._plane) for v in (total - noise, stderr))
+        )
+
+    def read_shape(self) -> float | None:
+        """Of the first two frames' difference, in which fixed patterns cancel."""
+        return measure_tails(self._difference, self._plane, frames=2)
+
+    def _read(self, frame: Plane) -> Array:
+        return some_rows(Plane(frame.values, frame.valid, self._plane.offset, self._plane.scale))
