@@ -17,10 +17,12 @@ if _TYPE_CHECKING:
     from noisecurve.image import Image
     from noisecurve.io import read
     from noisecurve.model.noise_model import NoiseModel
+    from noisecurve.profile import CameraProfile
     from noisecurve.video import estimate_video
 
 # Loaded on first use, so that importing the package costs little more than NumPy.
 _LAZY_NAMES = {
+    "CameraProfile": "profile",
     "Image": "image",
     "NoiseModel": "model.noise_model",
     "calibrate": "calibration",
@@ -35,6 +37,7 @@ _LAZY_NAMES = {
 _LAZY_MODULES = ("batch", "export", "io", "kernels", "simulate")
 
 __all__ = [
+    "CameraProfile",
     "Image",
     "InputError",
     "InsufficientDataError",

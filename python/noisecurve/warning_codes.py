@@ -173,6 +173,11 @@ CODES: dict[str, tuple[str, str]] = {
         "single flats include the pixels' uneven response, which raises the slope of a line",
         'Take the gain from details["sensor"] or fit(degree=2)',
     ),
+    # Profiles
+    "shots-left-out": (
+        "files were left out of the profile, being unreadable, no raws, or without an ISO",
+        "Check those files",
+    ),
     # Denoising and exports
     "not-denoised": (
         "no noise could be measured in a channel, so it is unchanged",

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import noisecurve as nc
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve
-from noisecurve.model.storage import FORMAT_VERSION, dumps
+from noisecurve.model.storage import FORMAT, dumps
 
 SAMPLES = Path(__file__).parent / "samples"
 AT = np.array([-50.0, 150, 333, 5000])
@@ -131,7 +131,7 @@ def test_any_edit_is_refused_or_gives_a_model_that_works(tmp_path, place, value)
     assert repr(model).startswith("<NoiseModel")
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT.version + 1))
 def test_a_sample_of_each_format_keeps_opening(version):
     """The sample was measured on a simulated raw of gain 2, read noise 5 and black level 64."""
     path = SAMPLES / f"format-{version}.json"

@@ -150,3 +150,21 @@ def test_each_stage_shapes_the_noise_as_a_cameras_does():
     assert noise(sharpen=1).std() > 1.4 * noise().std()
     colour = [beside(np.diff(noise(quantise=True, jpeg_quality=q))) for q in (None, 90)]
     assert colour[1] > colour[0] + 0.15
+
+
+def test_a_sensor_makes_banding_dark_offsets_and_tails():
+    sensor = Sensor(read_noise=4, row_noise=3, column_noise=2, dsnu=5, read_shape=0.0)
+    first, second = (sensor.capture(np.zeros((900, 800)), seed) - 512.0 for seed in range(2))
+    assert first.std() == pytest.approx(sensor.model.sigma(512), rel=0.02)
+    assert (first.mean(axis=1).std(), first.mean(axis=0).std()) == pytest.approx((3, 2), rel=0.08)
+    assert np.mean(first * second) == pytest.approx(25, rel=0.05)
+    logistic = Sensor(read_shape=0.0, quantise=False).capture(np.zeros(10**6), 0) - 512
+    assert np.mean(logistic**4) / 4**4 == pytest.approx(4.2, rel=0.03)
+
+
+def test_a_sensor_compands():
+    sensor, light = Sensor(gain=0.5, codes=500), np.linspace(0, 1, 200_000)
+    counts = sensor.capture(light, 0)
+    assert np.unique(counts[counts > 512]).size == 500
+    unit = (counts - sensor.clean(light)) / sensor.model.sigma(sensor.clean(light))
+    assert unit[:190_000].std() == pytest.approx(1, rel=0.01)

@@ -22,14 +22,12 @@ class Moments:
         self._squares = np.zeros_like(self.mean)
         self.count = 1
 
-    def add(self, values: Array) -> Array:
-        """Returns how far they lie from the mean so far."""
+    def add(self, values: Array) -> None:
         self.count += 1
         with np.errstate(invalid="ignore"):
             change = values - self.mean
             self.mean += change / self.count
             self._squares += change**2 * (1 - 1 / self.count)
-        return change
 
     def maps(self) -> PixelMaps:
         return PixelMaps(self.mean, self._squares / (self.count - 1), self.count)
@@ -49,20 +47,29 @@ class PixelSample:
 
     def __init__(self, first: Plane, screened: ScreenedPlane) -> None:
         self._plane = screened
-        self._moments = Moments(self._read(first))
-        self._difference = np.empty(0)
+        self._mean, self._squares, self._frames = self._read(first), 0.0, 1
+        self._difference: Array = np.empty(0)
 
     def add(self, frame: Plane) -> None:
-        change = self._moments.add(self._read(frame))
-        if self._moments.count == 2:
-            self._difference = change
+        change = self._read(frame)
+        change -= self._mean
+        self._frames += 1
+        if self._frames == 2:
+            self._difference = change.copy()
+        change /= self._frames
+        self._mean += change
+        if known := np.count_nonzero(np.isfinite(change)):
+            power = (
+                np.square(np.nan_to_num(change, copy=False), out=change).sum(dtype=float) / known
+            )
+            self._squares += float(power) * self._frames * (self._frames - 1)
 
     def unevenness(self) -> Unevenness:
-        mean, variance, frames = self._moments.maps()
+        mean, frames = self._mean, self._frames
         known = np.isfinite(mean)
         if (count := np.count_nonzero(known)) < 2:
             return Unevenness(math.nan, math.nan, math.nan)
-        total, noise = mean[known].var(dtype=float), variance[known].mean(dtype=float) / frames
+        total, noise = mean[known].var(dtype=float), self._squares / (frames - 1) / frames
         stderr = math.sqrt(2 / count * (total**2 + noise**2 / (frames - 1)))
         level = stored_intensity(float(mean[known].mean(dtype=float)), self._plane)
         return Unevenness(

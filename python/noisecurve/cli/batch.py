@@ -144,9 +144,9 @@ def _print_group(group: Group, as_json: bool, first: bool) -> None:
         return
     if not first:
         console.say("")
-    found = findings(group.model)
+    found = findings(group.model, with_sensor=True)
     print_model(group.model, found, _group_title(group))
-    console.warn(*found.warnings)
+    console.warn(*found.shown_warnings)
 
 
 def _conclude(overviews: Sequence[Record], resumed: int, written: Sequence[Path | None]) -> None:

@@ -9,16 +9,19 @@ import click
 from noisecurve.cli import console, files
 from noisecurve.cli.models import is_saved_model, model_of
 from noisecurve.cli.options import PATH, assignment_flag
-from noisecurve.export import darktable_profile
+from noisecurve.export import darktable_profile, profiles
 from noisecurve.export.targets import TARGETS, options_of
 from noisecurve.io.formats import sniff
 from noisecurve.io.listing import image_paths
+from noisecurve.profile import CameraProfile
+from noisecurve.profile.storage import is_profile
 
 _EXAMPLES = """\b
 Examples:
   noisecurve export model.json --to csv -o bins.csv
   noisecurve export photo.NEF --to dng
   noisecurve export raws/ --to darktable -o noiseprofiles.json
+  noisecurve export camera.json --to dng -O iso=640
   noisecurve export clip.mp4 --to av1 -o grain.tbl -O full_range=true
   noisecurve export model.json --to bm3d -o psd.npy -O shape=512,512
 """
@@ -48,19 +51,26 @@ def export(
     """Write a model for another program.
 
     SOURCES is a saved model, or a video or images, which are measured first. For darktable it may
-    be a folder of raws, which gives a profile for each camera and ISO.
+    be a folder of raws, which gives a profile for each camera and ISO. A file from
+    `noisecurve profile` is exported to darktable or dng.
     """
     paths = image_paths(sources)
     if len(paths) > 1 and any(map(is_saved_model, paths)):
         raise click.UsageError("Give one saved model, or images.")
     by_iso = target == "darktable" and paths != [sources[0]]
     accepted = _FOLDER_OPTIONS if by_iso else tuple(options_of(target))
+    if from_profile := len(paths) == 1 and is_saved_model(paths[0]) and is_profile(paths[0]):
+        if target not in profiles.OPTIONS:
+            raise click.UsageError(f"A profile is exported to {' or '.join(profiles.OPTIONS)}.")
+        accepted = profiles.OPTIONS[target]
     console.spell_keywords({name: f"-O {name}=" for name in accepted})
     _check(target, output, options, accepted)
     files.check_outputs([output], paths)
     with tempfile.TemporaryDirectory() as folder:
         path = output or Path(folder, target + TARGETS[target][0])
-        if by_iso:
+        if from_profile:
+            CameraProfile.load(paths[0]).export(target, path, **options)
+        elif by_iso:
             models = darktable_profile(paths, path, progress=True, **options)
             for (maker, camera, iso), model in models.items():
                 console.tell(f"{maker} {camera}, ISO {iso}: from {len(model.parts) or 1}")

@@ -15,7 +15,7 @@ from noisecurve.cli import console
 from noisecurve.errors import InputError, NoiseWarning, one_line
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
-_COMMANDS = ("calibrate", "demo", "denoise", "estimate", "export", "plot", "simulate")
+_COMMANDS = ("calibrate", "demo", "denoise", "estimate", "export", "plot", "profile", "simulate")
 # Imports make many objects and no garbage, so collecting as often as usual is wasted.
 _YOUNG_OBJECTS = 50_000
 

@@ -30,7 +30,10 @@ Examples:
 )
 @click.option("--report", type=PATH, help="Write a self-contained .html page.")
 @click.option(
-    "--kind", type=click.Choice(["all", "curves", "spectrum"]), default="all", show_default=True
+    "--kind",
+    type=click.Choice(["all", "curves", "spectrum", "sensor"]),
+    default="all",
+    show_default=True,
 )
 @click.option("--channel", metavar="NAME", help="Draw only this one.")
 @click.option(

@@ -19,6 +19,7 @@ from noisecurve.image import Image
 from noisecurve.model import storage
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import by_extension, pool
+from noisecurve.report.data_sheets import sheet_table
 from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import capture, facts
 
@@ -53,7 +54,7 @@ class Results:
 
             image = picture() if picture else None
             write_text(self.report, model_page(model, title, command_line(), image))
-        found = findings(model)
+        found = findings(model, with_sensor=True)
         if self.as_json:
             print_json({"path": title, **json.loads(storage.dumps(model)), **found.record()})
         else:
@@ -61,8 +62,10 @@ class Results:
             for index, chip in enumerate(chips):
                 if index:
                     console.say("")
-                print_model(chip, found if chip is model else findings(chip), title)
-        console.warn(*found.warnings)
+                print_model(
+                    chip, found if chip is model else findings(chip, with_sensor=True), title
+                )
+        console.warn(*(found.warnings if self.as_json else found.shown_warnings))
         console.wrote(self.output, self.plot, self.report)
 
 
@@ -95,6 +98,9 @@ def print_model(model: NoiseModel, found: Findings, title: str) -> None:
     if name := model.metadata.get("extension"):
         skipped = "; ".join(map(str, model.metadata.get("skipped_extensions") or ()))
         console.say(f"extension {name}" + f" (not measured: {skipped})" * bool(skipped))
+    if found.sensor:
+        console.table(sheet_table(found.sensor))
+        console.say("")
     console.table(found.table())
     if found.note:
         console.say(found.note)

@@ -26,7 +26,8 @@ Examples:
   noisecurve simulate -o photo.jpg --gain 16 --quality 85
   noisecurve simulate clean.png --model model.json -o noisy.png
 """
-_SENSOR_FLAGS = ("gain", "read_noise", "black_level", "white_level")
+_EFFECT_FLAGS = ("prnu", "dsnu", "row_noise", "column_noise", "read_shape", "codes")
+_SENSOR_FLAGS = ("gain", "read_noise", "black_level", "white_level", *_EFFECT_FLAGS)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ def _amount(name: str, default: float, description: str) -> options.Decorator:
 @click.option("--truth", type=PATH, help="Save the true model as .json.")
 @click.option("--model", type=PATH, help="The saved model whose noise CLEAN is to get.")
 @click.option(
+    "--distribution",
+    type=click.Choice(["gaussian", "sensor"]),
+    default="gaussian",
+    help="Of the noise that CLEAN gets: sensor has Poisson counts and tails.  [default: gaussian]",
+)
+@click.option(
     "--scene", type=click.Choice(["leaves", "chart"]), default="leaves", show_default=True
 )
 @click.option(
@@ -64,6 +71,13 @@ def _amount(name: str, default: float, description: str) -> options.Decorator:
 @_amount("--read-noise", 4, "Its standard deviation, in counts.")
 @_amount("--black-level", 512, "In counts.")
 @_amount("--white-level", 16383, "Where the counts clip.")
+@_amount("--prnu", 0, "The pixels' uneven sensitivity, as a fraction.")
+@_amount("--dsnu", 0, "Their fixed dark offsets, in counts.")
+@_amount("--row-noise", 0, "An offset of each row, in counts.")
+@_amount("--column-noise", 0, "Of each column.")
+@click.option("--read-shape", type=float, metavar="N", help="Tukey's lambda, for heavy tails.")
+@click.option("--codes", type=int, metavar="N", help="Compand the counts to this many values.")
+@click.option("--iso", type=click.IntRange(1, 65535), metavar="N", help="For a .dng to state.")
 @click.option(
     "--cfa",
     metavar="PATTERN",
@@ -139,7 +153,9 @@ def _check_flags(
 ) -> None:
     if model and not clean:
         raise click.UsageError("--model needs a clean image to add its noise to.")
-    if clean and (unused := _given("scene", "size", "white_level", "develop")):
+    if clean and (
+        unused := _given("scene", "size", "white_level", "develop", "iso", *_EFFECT_FLAGS)
+    ):
         raise click.UsageError(f"{unused[0]} is for a synthetic scene, not a clean image.")
     if model and (unused := _given(*_SENSOR_FLAGS)):
         raise click.UsageError(f"--model sets the noise, so {unused[0]} has no effect.")
@@ -174,7 +190,9 @@ def _add_noise(
         model = nc.NoiseModel.poisson_gaussian(gain, read_noise, black)
         rounding = 0 if image.pixels.dtype.kind == "f" else 1 / 12
         truth = nc.NoiseModel.poisson_gaussian(gain, (read_noise**2 + rounding) ** 0.5, black)
-    return _Shoot(image, lambda: model.sample(image, rng), truth)
+    return _Shoot(
+        image, lambda: model.sample(image, rng, distribution=flags["distribution"]), truth
+    )
 
 
 def _capture(output: Path, rng: np.random.Generator, flags: dict[str, Any]) -> _Shoot:
@@ -194,5 +212,6 @@ def _capture(output: Path, rng: np.random.Generator, flags: dict[str, Any]) -> _
     blank = np.empty(light.shape, np.uint16 if sensor.white_level < 2**16 else np.float32)
     black, white = sensor.black_level, sensor.white_level
     like = override(from_array(blank), cfa=cfa, black_level=black, white_level=white)
-    like = replace(like, metadata={"make": "noisecurve", "model": "simulated"})
+    iso = {"iso": flags["iso"]} if flags["iso"] else {}
+    like = replace(like, metadata={"make": "noisecurve", "model": "simulated", **iso})
     return _Shoot(like, lambda: sensor.capture(light, rng), sensor.model)

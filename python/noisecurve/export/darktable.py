@@ -116,7 +116,8 @@ def document(profiles: Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]) ->
 
 
 def _sensor(model: NoiseModel) -> str:
-    if noise_of(model)[0].formula is not None or "G1" in model.channels:
+    is_given = noise_of(model)[0].formula is not None and model.method != "profile"
+    if is_given or "G1" in model.channels:
         return "bayer"
     pattern = model.metadata.get("cfa")
     if pattern and (len(pattern), len(pattern[0])) != (6, 6):

@@ -13,9 +13,8 @@ from noisecurve.export.targets import check_path
 from noisecurve.io.listing import batch_paths
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
+from noisecurve.report.text import listed
 from noisecurve.warning_codes import make_warning
-
-_MOST_LISTED = 5
 
 
 def darktable_profile(
@@ -77,10 +76,10 @@ def darktable_profile(
         by_code = {warning.code: warning.message for warning in reversed([*model.warnings, *found])}
         warnings += [NoiseWarning(code, f"{label}: {message}") for code, message in by_code.items()]
     if not models:
-        raise InsufficientDataError(f"no profile could be made: {_listed(skipped) or 'no files'}")
+        raise InsufficientDataError(f"no profile could be made: {listed(skipped) or 'no files'}")
     write_text(path, darktable.document(profiles))
     if skipped:
-        warnings.append(make_warning("export-partial", f"left out {_listed(skipped)}"))
+        warnings.append(make_warning("export-partial", f"left out {listed(skipped)}"))
     emit(warnings)
     return models
 
@@ -105,8 +104,3 @@ def _commonest_kind(parts: list[NoiseModel], skipped: list[str]) -> list[NoiseMo
         if part not in kept
     ]
     return kept
-
-
-def _listed(causes: list[str]) -> str:
-    more = [f"and {len(causes) - _MOST_LISTED} more"] if len(causes) > _MOST_LISTED else []
-    return "; ".join(causes[:_MOST_LISTED] + more)

@@ -38,6 +38,7 @@ def colour_lines(
         fits = [_line(noise) for noise in sites]
         warnings += [warning for fit in fits for warning in fit.warnings]
         constant, gain = np.mean([_non_negative(fit) for fit in fits], axis=0).tolist()
+        constant += sum(noise.banding_variance for noise in sites) / len(sites)
         if not (constant or gain):
             raise InputError("a model without noise has no profile")
         lines[colour] = max(gain / span, _FLATTEST * constant / span**2), constant / span**2

@@ -1,7 +1,7 @@
 """The table of export targets."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -29,13 +29,16 @@ def options_of(target: str) -> dict[str, Any]:
 
 
 def write(model: NoiseModel, target: str, path: PathLike, options: Mapping[str, Any]) -> None:
-    accepted = options_of(target)
+    check_options(target, options, options_of(target))
+    check_path(target, path, [part.metadata.get("path") for part in (model, *model.parts)])
+    _writer(target)(model, path, **options)
+
+
+def check_options(target: str, options: Iterable[str], accepted: Collection[str]) -> None:
     for name in options:
         if name not in accepted:
             hint = f"its options are {', '.join(accepted)}" if accepted else "it takes none"
             raise InputError(f"target {target} has no option {name!r}: {hint}")
-    check_path(target, path, [part.metadata.get("path") for part in (model, *model.parts)])
-    _writer(target)(model, path, **options)
 
 
 def check_path(target: str, path: PathLike, sources: Iterable[object]) -> None:

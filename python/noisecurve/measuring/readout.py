@@ -99,15 +99,16 @@ def some_rows(plane: Plane) -> Array:
 
 def measure_tails(pixels: Array, plane: ScreenedPlane, frames: int) -> float | None:
     """Tukey's lambda, from a dark frame or the difference of two, in the plane's working units.
-    None if clipping or rounding has hidden the tails."""
+    None if clipping or rounding has hidden the tails. `pixels` is overwritten."""
     known = np.isfinite(pixels)
     if plane.clipped_share > _MOST_CLIPPED or np.count_nonzero(known) < _FEWEST_FOR_TAILS:
         return None
-    values = np.where(known, pixels, 0)
+    values = np.nan_to_num(pixels, copy=False)
     for axis in 1, 0:
         count = np.maximum(known.sum(axis, keepdims=True), 1)
-        values = (values - (values.sum(axis, keepdims=True) / count).astype(np.float32)) * known
-    values = values[known]
+        values -= values.sum(axis, keepdims=True) / count
+        values *= known
+    values = values if known.all() else values[known]
     if np.abs(values).mean() <= plane.step * math.sqrt(frames) / 2:
         return None
     return tail_shape(values, frames, plane.step)

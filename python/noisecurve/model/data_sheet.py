@@ -156,6 +156,11 @@ class DataSheet:
         return found | {"scales": dict(self.scales)}
 
     @property
+    def floor_variance(self) -> float:
+        """The temporal variance in the dark, in counts, from as much of it as is known."""
+        return float(np.nan_to_num(self.read_noise)) ** 2 + self._other_variance
+
+    @property
     def _other_variance(self) -> float:
         return float(np.nansum([self.row_noise**2, self.column_noise**2, self.step**2 / 12]))
 

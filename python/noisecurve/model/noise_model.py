@@ -340,7 +340,7 @@ class NoiseModel(ModelContents):
         ----------
         path : a .png, .svg or .pdf file to write it to.
         kind : "curves" for the bins and the fit; "spectrum" for the heat map, and low and high
-            frequencies apart; or "all".
+            frequencies apart; "all" for both; or "sensor" for the photon-transfer and SNR curves.
         channel : the one to draw; all by default.
         quantity : the curves' height: "variance", "sigma", or "auto" for variance if it is linear.
         scale : of the spectra, as in `spectrum`.

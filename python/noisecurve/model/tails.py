@@ -40,7 +40,11 @@ def tail_shape(values: Array, frames: int, step: float) -> float:
     """
     sigma = 1.2533 * float(np.abs(values).mean())
     frequencies = np.sqrt(-2 * np.log([_WIDE, _NARROW])) / sigma
-    found = np.array([np.cos(values * np.float32(f)).mean(dtype=float) for f in frequencies])
+    pieces = np.array_split(values.ravel(), 16)
+    found = np.array(
+        [sum(np.cos(p * np.float32(f)).sum(dtype=float) for p in pieces) for f in frequencies]
+    )
+    found /= values.size
     wide, narrow = -np.log(found) / frames + np.log(np.sinc(frequencies * step / (2 * np.pi)))
     ratios = []
     for decay in _decays():

@@ -4,6 +4,7 @@ import io
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,11 +14,12 @@ from noisecurve._common import checks
 from noisecurve._common.types import ChannelKey
 from noisecurve.model.contents import channel_index
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.report import curves, spectra, style
+from noisecurve.model.sensor import data_sheet
+from noisecurve.report import curves, spectra, style, transfer
 from noisecurve.report.findings import Findings, findings
 from noisecurve.report.text import capture
 
-_KINDS = ("all", "curves", "spectrum")
+_KINDS = ("all", "curves", "spectrum", "sensor")
 _QUANTITIES = ("auto", "variance", "sigma")
 _MOST_CHANNELS = 12
 _ROW_HEIGHT = 2.55
@@ -43,6 +45,8 @@ def model_figure(
     checks.choice("kind", kind, _KINDS)
     checks.choice("quantity", quantity, _QUANTITIES)
     scale = checks.integer("scale", scale, 0, 16)
+    if kind == "sensor":
+        return _sensor_figure(model, channel, title)
     found = findings(model)
     chosen = found.channels if channel is None else [found.channels[channel_index(model, channel)]]
     shown = chosen[:_MOST_CHANNELS]
@@ -70,6 +74,15 @@ def model_figure(
     if len(chosen) > len(shown):
         words.append(f"the first {len(shown)} of {len(chosen)} channels")
     add_model_heading(figure, model, found, title, "Noise model", words)
+    return figure
+
+
+def _sensor_figure(model: NoiseModel, channel: ChannelKey, title: str | None) -> Figure:
+    figure = NotebookFigure((12, 4.9), layout="constrained")
+    panels, sheet = figure.subplots(1, 2), data_sheet(model, channel)
+    transfer.draw_sensor(panels[0], panels[1], model, sheet)
+    add_legend(figure, panels[:1], entry_width=1.3)
+    add_model_heading(figure, model, replace(findings(model), sensor=sheet), title, "Sensor", [])
     return figure
 
 
@@ -135,8 +148,8 @@ def add_model_heading(
     if title == "":
         return
     words = [capture(model.metadata) if title else "", f"method {model.method}", *remarks]
-    if found.warnings:
-        words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.warnings)))
+    if found.shown_warnings:
+        words.append("warnings: " + ", ".join(dict.fromkeys(d.code for d in found.shown_warnings)))
     add_heading(figure, title or capture(model.metadata) or untitled, words)
 
 

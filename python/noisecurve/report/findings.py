@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from noisecurve._common.types import Floats
-from noisecurve.errors import NoiseWarning
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import noise_of
+from noisecurve.model.data_sheet import DataSheet
 from noisecurve.model.fitting import Fit
 from noisecurve.model.interval import sigma_interval
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.model.summary import Headline, fit_codes, headlines
+from noisecurve.model.sensor import data_sheet
+from noisecurve.model.summary import Headline, fit_codes, headlines, is_for_display
 from noisecurve.report.text import ABSENT, between, number
 from noisecurve.warning_codes import channel_warnings
 
+# Beside a data sheet, a channel's straight line is not to be taken for the sensor's figures.
+_LINE_HEADINGS = {"gain": "line's slope", "read noise": "line at black"}
 _FIT_MESSAGES = {
     "poor-fit": "the noise does not lie on a line, so gain and read noise are approximate",
     "narrow-range": "the usable intensities span too narrow a range to fix the gain",
@@ -71,6 +75,16 @@ class Findings:
     channels: tuple[ChannelFindings, ...]
     warnings: tuple[NoiseWarning, ...]
     note: str = ""
+    sensor: DataSheet | None = None
+
+    @property
+    def shown_warnings(self) -> tuple[NoiseWarning, ...]:
+        """For a reader who sees the data sheet: its warnings stand in for those of the lines."""
+        if self.sensor is None:
+            return self.warnings
+        own = [warning for warning in self.warnings if warning.code not in _FIT_MESSAGES]
+        known = {warning.code for warning in own}
+        return *own, *(warning for warning in self.sensor.warnings if warning.code not in known)
 
     def figures(self) -> dict[str, dict[str, Any]]:
         return {channel.noise.name: channel.figures() for channel in self.channels}
@@ -78,16 +92,21 @@ class Findings:
     def record(self) -> dict[str, Any]:
         """The figures and warnings, as JSON output has them."""
         warnings = [{"code": warning.code, "message": warning.message} for warning in self.warnings]
-        return {"summary": self.figures(), "warnings": warnings}
+        sensor = {"sensor": self.sensor.figures()} if self.sensor else {}
+        return {"summary": self.figures(), "warnings": warnings, **sensor}
 
     def table(self) -> dict[str, list[str]]:
         """Columns of text by heading, without those that would be empty."""
         rows = [_cells(name, figures) for name, figures in self.figures().items()]
         columns = {heading: [row[heading] for row in rows] for heading in rows[0]}
-        return {heading: cells for heading, cells in columns.items() if set(cells) != {ABSENT}}
+        names = _LINE_HEADINGS if self.sensor else {}
+        return {
+            names.get(key, key): cells for key, cells in columns.items() if set(cells) != {ABSENT}
+        }
 
 
-def findings(model: NoiseModel) -> Findings:
+def findings(model: NoiseModel, with_sensor: bool = False) -> Findings:
+    """`with_sensor` adds the data sheet, if the model is of a sensor's own counts."""
     lines, note = headlines(model)
     channels = tuple(
         ChannelFindings(
@@ -104,7 +123,20 @@ def findings(model: NoiseModel) -> Findings:
     # A gain that is not shown needs no warning, unless more images would give it.
     doubted = [line for line in lines if line.has_gain or (line.fit and not note)]
     warnings = [warning for warning in _fit_warnings(doubted) if warning.code not in known]
-    return Findings(channels, (*model.warnings, *warnings), note)
+    sensor = _sensor(model) if with_sensor else None
+    return Findings(channels, (*model.warnings, *warnings), "" if sensor else note, sensor)
+
+
+def _sensor(model: NoiseModel) -> DataSheet | None:
+    is_raw = "cfa" in model.metadata or "G1" in model.channels or "sensor" in model.details
+    is_raw |= model.black_level is not None and len(model.channels) == 1
+    if not is_raw or is_for_display(model) or not all(len(n.curve) for n in noise_of(model)):
+        return None
+    try:
+        sheet = data_sheet(model)
+    except InputError:
+        return None
+    return None if math.isnan(sheet.gain) and math.isnan(sheet.read_noise) else sheet
 
 
 def _stated(model: NoiseModel, noise: ChannelNoise) -> Fit | None:

@@ -2,24 +2,33 @@
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import PIL.Image
 
 from noisecurve._common.types import Array
 from noisecurve._version import __version__
+from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
+from noisecurve.model.data_sheet import DataSheet
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.profile.camera import Camera
 from noisecurve.report import preview
+from noisecurve.report.data_sheets import iso_table, sheet_table, shot_table, step_note
 from noisecurve.report.figure import model_figure, png
-from noisecurve.report.findings import Findings, findings
+from noisecurve.report.findings import findings
 from noisecurve.report.markup import Content, Markup, document, picture, tag
+from noisecurve.report.profiles import profile_figure
 from noisecurve.report.text import ABSENT, capture, facts, number
 from noisecurve.report.trends import Overview, batch_figure
 
 _UNITS = (
     "Intensity, sigma and read noise are in the units stored in the file, and gain in those units "
     "per electron. The interval is that of sigma, bias included; ± is one standard error."
+)
+_SENSOR = (
+    "One fit to all channels, in green's counts. Read noise is without rounding and banding. The "
+    "dynamic range runs from a temporal SNR of one to full well."
 )
 _FIGURES = {
     "iso": "ISO",
@@ -32,14 +41,15 @@ _FIGURES = {
 
 
 def model_page(model: NoiseModel, title: str, command: str, image: Image | None) -> str:
-    found = findings(model)
+    found = findings(model, with_sensor=True)
     curves, spectra = (png(model_figure(model, kind=k, title="")) for k in ("curves", "spectrum"))
     details = {**model.metadata, "method": model.method, "options": model.options, **model.details}
     return document(
         f"Noise of {title}",
         _header(title, capture(model.metadata), f"method {model.method}"),
-        _section("Noise", _figures(found), _note(f"{found.note} {_UNITS}")),
-        _section("Warnings", _warnings(found) or "None."),
+        _sensor(model, found.sensor) if found.sensor else None,
+        _section("Noise", _columns(found.table()), _note(f"{found.note} {_UNITS}")),
+        _section("Warnings", _warnings(found.shown_warnings) or "None."),
         _section("Image", _pictures(image)) if image else None,
         _section("Noise against intensity", picture(curves, "png", "Noise curves, and their fit")),
         _section(
@@ -47,6 +57,36 @@ def model_page(model: NoiseModel, title: str, command: str, image: Image | None)
             picture(spectra, "png", "The spectrum, and low and high frequencies apart"),
         ),
         _section("Details", tag("dl", ((tag("dt", k), tag("dd", v)) for k, v in facts(details)))),
+        _ending(command),
+    )
+
+
+def _sensor(model: NoiseModel, sheet: DataSheet) -> Markup:
+    drawn = png(model_figure(model, kind="sensor", title="")) if sheet.gain > 0 else None
+    curves = picture(drawn, "png", "The photon-transfer and SNR curves") if drawn else None
+    return _section("Sensor", _columns(sheet_table(sheet)), _note(_SENSOR), curves)
+
+
+def profile_page(
+    cameras: Mapping[str, Camera], warnings: Sequence[NoiseWarning], title: str, command: str
+) -> str:
+    def section(name: str, camera: Camera) -> Markup:
+        drawn = png(profile_figure({name: camera}, ""))
+        return _section(
+            name,
+            _columns(iso_table(camera)),
+            _note(f"In brackets: 95% intervals. {step_note(camera)}"),
+            picture(drawn, "png", "The sensor's figures against ISO"),
+            tag("h3", "Shots"),
+            _columns(shot_table(camera)),
+        )
+
+    shots = sum(len(camera.shots) for camera in cameras.values())
+    return document(
+        f"Profile of {title}",
+        _header(title, f"cameras: {len(cameras)}", f"shots: {shots}"),
+        _section("Warnings", _warnings(warnings)) if warnings else None,
+        (section(*item) for item in cameras.items()),
         _ending(command),
     )
 
@@ -108,24 +148,23 @@ def _table(headings: Content, rows: Content) -> Markup:
     return tag("div", table, class_="scroll")
 
 
-def _figures(found: Findings) -> Markup:
+def _columns(columns: Mapping[str, Sequence[str]]) -> Markup:
     def line(element: str, cells: Sequence[str]) -> Content:
         return tag(element, cells[0], class_="text"), [tag(element, cell) for cell in cells[1:]]
 
-    columns = found.table()
     rows = (tag("tr", line("td", cells)) for cells in zip(*columns.values(), strict=True))
     return _table(line("th", list(columns)), rows)
 
 
-def _warnings(found: Findings) -> Markup | None:
-    items = [tag("li", tag("span", d.code, class_="badge"), d.message) for d in found.warnings]
+def _warnings(warnings: Sequence[NoiseWarning]) -> Markup | None:
+    items = [tag("li", tag("span", d.code, class_="badge"), d.message) for d in warnings]
     return tag("ul", items) if items else None
 
 
 def _group(name: str, model: NoiseModel) -> Content:
     found = findings(model)
     heading = tag("h3", f"{capture(model.metadata) or 'Unknown camera'} ({name})")
-    return heading, _figures(found), _warnings(found)
+    return heading, _columns(found.table()), _warnings(found.warnings)
 
 
 def _files(files: Sequence[Overview]) -> Content:

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, Literal
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from noisecurve._common.atomic import output_file
 from noisecurve._common.types import PathLike
@@ -56,6 +57,17 @@ def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
     axes.set_axisbelow(True)
     axes.set_xlabel(x_label, color=MUTED, fontsize=9)
     axes.set_ylabel(y_label, color=MUTED, fontsize=9)
+
+
+def logarithmic(axes: Axes, which: Literal["x", "y"]) -> None:
+    """With plain numbers at the ticks, and more of them where there are few decades."""
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis, (low, high) = (
+        (axes.xaxis, axes.get_xlim()) if which == "x" else (axes.yaxis, axes.get_ylim())
+    )
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2e3 * low else (1,)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
 def title(axes: Axes, words: str, loc: Literal["left", "right"] = "left", **font: Any) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 ABSENT = "-"
+_MOST_LISTED = 5
 # A spreadsheet runs a cell that starts with one of these signs, or with its full-width form. Some
 # begin a cell after any semicolon, tab or line break, whatever the quotes.
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
@@ -49,6 +50,12 @@ def between(low: float | None, high: float | None) -> str:
         return ABSENT
     digits = 3 if high - low > 0.05 * high else 4
     return f"{number(low, digits=digits)} to {number(high, digits=digits)}"
+
+
+def listed(causes: list[str]) -> str:
+    """The first few, and a count of the rest."""
+    more = [f"and {len(causes) - _MOST_LISTED} more"] if len(causes) > _MOST_LISTED else []
+    return "; ".join(causes[:_MOST_LISTED] + more)
 
 
 def camera(metadata: Mapping[str, Any]) -> str:

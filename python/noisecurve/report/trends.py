@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from noisecurve.report import style
 from noisecurve.report.figure import add_heading, add_legend
@@ -37,7 +37,7 @@ def batch_figure(files: Sequence[Overview], title: str = "") -> Figure:
             _draw_camera(axes, own, quantity, by_iso, label, index)
         rest = [file for file in shown if file["camera"] not in named]
         _draw_camera(axes, rest, quantity, by_iso, "other cameras", None)
-        _dress(axes, _LABELS[quantity], by_iso)
+        dress(axes, _LABELS[quantity], by_iso, tuple(axes.dataLim.intervaly))
     if not quantities:
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, "No file was measured.", ha="center", color=style.MUTED)
@@ -69,17 +69,20 @@ def _draw_camera(
         axes.plot(steps, [np.median(y[x == step]) for step in steps], color=colour, linewidth=1.4)
 
 
-def _dress(axes: Axes, label: str, by_iso: bool) -> None:
+def dress(
+    axes: Axes, label: str, by_iso: bool, span: tuple[float, ...], from_zero: bool = True
+) -> None:
+    """`span` is the lowest and the highest value to show."""
     style.dress(axes, "ISO" if by_iso else "file")
     plain = FuncFormatter(lambda value, _: f"{value:g}")
-    low, high = axes.dataLim.intervaly
-    if high > 4 * low:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2e3 * low else (1,)))
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(plain)
+    low, high = span
+    if not from_zero:
+        axes.set_ylim(low - 3, high + 3)
+    elif high > 4 * low > 0:
+        axes.set_ylim(low / 1.3, high * 1.3)
+        style.logarithmic(axes, "y")
     else:
-        axes.set_ylim(0, 1.15 * high)
+        axes.set_ylim(0, 1.2 * high or 1)
     if by_iso:
         first, last = axes.dataLim.intervalx
         axes.set_xscale("log")
