@@ -16,7 +16,7 @@ def sensor_at(iso, dual_gain=True):
 
 
 def shot(iso, seed=0, shape=(600, 800), dual_gain=True, model="Zed 1"):
-    light = grey_chart(shape) ** 1.5 * min(400 / iso, 1) ** 0.5
+    light = grey_chart(shape) ** 2 * min(400 / iso, 1) ** 0.5
     raw = from_array(sensor_at(iso, dual_gain).capture(light, [seed, iso]))
     image = override(raw, cfa="RGGB", black_level=512, white_level=16383)
     return replace(image, metadata={"make": "Acme", "model": model, "iso": iso})

@@ -5,6 +5,8 @@ from noisecurve._native import core
 from noisecurve._native.plane import Plane
 from reference.banding import row_noise
 
+pytestmark = pytest.mark.usefixtures("simd_level")
+
 
 @pytest.mark.parametrize("shape", [(70, 90), (403, 531), (200, 1100)])
 @pytest.mark.parametrize("dtype", ["u2", "f4"])

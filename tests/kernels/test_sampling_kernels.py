@@ -4,6 +4,8 @@ import pytest
 from noisecurve._native import core
 from reference import sampling
 
+pytestmark = pytest.mark.usefixtures("simd_level")
+
 KEY = 0x0123456789ABCDEF
 
 

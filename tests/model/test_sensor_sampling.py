@@ -108,8 +108,8 @@ def test_a_measured_model_in_counts_warns_of_fractions():
 def test_a_few_bright_pixels_are_not_other_units(rng):
     sky = rng.normal(1e-9, 1e-10, (96, 96))
     sky[rng.integers(96, size=9), rng.integers(96, size=9)] = 100
+    model = nc.estimate(replace(from_array(sky), metadata={"iso": 100}))
     with pytest.warns(nc.NoiseWarning, match="ISO") as caught:
-        model = nc.estimate(replace(from_array(sky), metadata={"iso": 100}))
         nc.denoise(replace(from_array(sky), metadata={"iso": 200}), model, method="pyramid")
     assert "other-units" not in {each.message.code for each in caught}
 

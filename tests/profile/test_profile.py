@@ -66,7 +66,8 @@ def test_a_doubtful_shot_weighs_less(models):
 def test_drawn_cameras_cover_the_range_and_make_noise(profile, rng):
     drawn = [profile.draw(rng) for _ in range(60)]
     isos = np.array([model.metadata["iso"] for model in drawn])
-    assert 100 <= isos.min() < 150 and 2000 < isos.max() <= 3200
+    assert 100 <= isos.min() < 150
+    assert 2000 < isos.max() <= 3200
     np.testing.assert_allclose([model.sensor().gain for model in drawn], isos / 400, rtol=0.08)
     noisy = drawn[0].sample(np.full((4, 4, 64, 64), 1000.0), rng, distribution="sensor")
     assert noisy.std() == pytest.approx(drawn[0].sigma(1000, channel="G1"), rel=0.03)

@@ -43,19 +43,22 @@ class Unevenness(NamedTuple):
 
 
 class PixelSample:
-    """Some rows of one channel along a stack, defects and all."""
+    """Some rows of one channel along a stack, defects and all.
+
+    `read_shape` is that of the first two frames' difference, in which fixed patterns cancel.
+    """
 
     def __init__(self, first: Plane, screened: ScreenedPlane) -> None:
         self._plane = screened
         self._mean, self._squares, self._frames = self._read(first), 0.0, 1
-        self._difference: Array = np.empty(0)
+        self.read_shape: float | None = None
 
     def add(self, frame: Plane) -> None:
         change = self._read(frame)
         change -= self._mean
         self._frames += 1
         if self._frames == 2:
-            self._difference = change.copy()
+            self.read_shape = measure_tails(change.copy(), self._plane, frames=2)
         change /= self._frames
         self._mean += change
         if known := np.count_nonzero(np.isfinite(change)):
@@ -75,10 +78,6 @@ class PixelSample:
         return Unevenness(
             level, *(stored_variance(float(v), self._plane) for v in (total - noise, stderr))
         )
-
-    def read_shape(self) -> float | None:
-        """Of the first two frames' difference, in which fixed patterns cancel."""
-        return measure_tails(self._difference, self._plane, frames=2)
 
     def _read(self, frame: Plane) -> Array:
         return some_rows(Plane(frame.values, frame.valid, self._plane.offset, self._plane.scale))

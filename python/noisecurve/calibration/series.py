@@ -198,15 +198,15 @@ class Series:
 
 
 def _may_be_dark(noise: ChannelNoise, plane: ScreenedPlane, black: float | None) -> bool:
-    return may_be_dark(
-        ChannelNoise(noise.name, stored_curve(noise.curve, plane), black_level=black), plane
-    )
+    """By the blocks' means, since the pixels of a dark frame may differ far more than they vary."""
+    curve = stored_curve(noise.curve, plane)
+    return may_be_dark(curve.intensity[0], curve.intensity[-1], curve.variance.max(), black)
 
 
 def _with_tails(
     noise: Sequence[ChannelNoise], samples: Sequence[PixelSample]
 ) -> tuple[ChannelNoise, ...]:
-    return tuple(replace(n, read_shape=s.read_shape()) for n, s in zip(noise, samples, strict=True))
+    return tuple(replace(n, read_shape=s.read_shape) for n, s in zip(noise, samples, strict=True))
 
 
 def _near(first: Frame, frame: Frame, share: float) -> bool:

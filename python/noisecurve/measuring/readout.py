@@ -35,12 +35,21 @@ def measure_banding(
 ) -> list[Banding | None]:
     """Each channel's row and column noise, in stored units; None if it has too few lines."""
     highest = [(1 - _HIGHLIGHTS) * p.clip_high + _HIGHLIGHTS * p.quantiles.item(0) for p in planes]
-    found = core.line_noise([_one_site(plane, image) for plane in planes], highest, threads)
+    found = line_noise([_one_site(plane, image) for plane in planes], highest, threads)
+    return [
+        each and each.scaled(1 / plane.scale) for each, plane in zip(found, planes, strict=True)
+    ]
+
+
+def line_noise(
+    planes: Sequence[Plane], highest: Sequence[float], threads: int
+) -> list[Banding | None]:
+    """The same in working units, from the pixels under each plane's `highest`."""
     bandings: list[Banding | None] = []
-    for plane, both in zip(planes, found.tolist(), strict=True):
+    for both in core.line_noise(planes, highest, threads).tolist():
         lines = [LineNoise(v, math.hypot(error, _SCENERY * own)) for v, error, own in both]
         known = all(math.isfinite(each.stderr) for each in lines)
-        bandings.append(Banding(*lines).scaled(1 / plane.scale) if known else None)
+        bandings.append(Banding(*lines) if known else None)
     return bandings
 
 
@@ -76,20 +85,22 @@ def with_readout(
 ) -> ChannelNoise:
     """`noise`, in stored units, with its banding; and its tails, if it may be a dark frame's."""
     noise = replace(noise, banding=banding)
-    if plane.values.size < _FEWEST_FOR_TAILS or not may_be_dark(noise, plane):
+    low, high = (stored_intensity(plane.quantiles.item(rank), plane) for rank in (3, -4))
+    variance = noise.curve.variance[noise.curve.usable].max() + noise.banding_variance
+    if plane.values.size < _FEWEST_FOR_TAILS or not may_be_dark(
+        low, high, variance, noise.black_level
+    ):
         return noise
     # Screening has taken the far tails for defects, so this reads the plane as it was given.
     pixels = some_rows(kernel_planes(image)[image.channels.index(plane.name)])
     return replace(noise, read_shape=measure_tails(pixels, plane, frames=1))
 
 
-def may_be_dark(noise: ChannelNoise, plane: ScreenedPlane) -> bool:
-    """Whether the plane is one even field, at the black level if that is known."""
-    low, middle, high = (stored_intensity(plane.quantiles.item(i), plane) for i in (3, 32, -4))
-    variance = noise.curve.variance[noise.curve.usable].max() + noise.banding_variance
+def may_be_dark(low: float, high: float, variance: float, black_level: float | None) -> bool:
+    """Whether these intensities are one even field, at the black level if that is known."""
     if (high - low) ** 2 > _EVEN_FIELD**2 * variance:
         return False
-    return noise.black_level is None or (middle - noise.black_level) ** 2 < variance
+    return black_level is None or ((low + high) / 2 - black_level) ** 2 < variance
 
 
 def some_rows(plane: Plane) -> Array:

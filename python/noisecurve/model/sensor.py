@@ -20,7 +20,7 @@ from noisecurve.model.summary import is_for_display
 from noisecurve.model.transfer import GAIN, PRNU, READ, Bins, Terms, Transfer, fit_transfer
 from noisecurve.warning_codes import make_warning
 
-# These see only what changes between frames, so their curves hold no PRNU, and all the banding.
+# These see only what changes between frames: no PRNU, and in any spectra all the banding.
 _STILL_METHODS = "burst", "pairs"
 _TEMPORAL_METHODS = *_STILL_METHODS, "video"
 _CALIBRATIONS = *_STILL_METHODS, "flat"

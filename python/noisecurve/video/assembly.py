@@ -14,6 +14,7 @@ from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import WHITE_BLOCK_SIZE, ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve, usable_bins
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.video.banding import with_banding
 from noisecurve.video.fusion import fuse, fuse_spectra
 from noisecurve.video.options import MOST_SCALES, Options
 from noisecurve.video.pair import NOISE, SPATIAL, TEMPORAL, Series
@@ -89,6 +90,12 @@ def assemble(
     noise = [
         it.stored(fused[it.plane.name, NOISE], _spectra(survey, it.plane.name)) for it in every
     ]
+    details = _details(survey, every, fused, options)
+    band = details["block_size"], options.threshold_for(details["block_size"])
+    for index, it in enumerate(noise):
+        # Spectra hold the banding already.
+        if it.name in survey.banding and not it.spectra:
+            noise[index] = with_banding(it, survey.banding[it.name], *band)
     names = [name for image in images for name in image.channels]
     return NoiseModel(
         noise,
@@ -96,7 +103,7 @@ def assemble(
         options=asdict(options),
         correlations=_correlations(survey, len(noise)),
         metadata={key: value for key, value in images[0].metadata.items() if key != "page"},
-        details=_details(survey, every, fused, options),
+        details=details,
         warnings=[*images[0].warnings, *warnings, *clip_warnings(survey, names, fused, options)],
         parts=_PairModels(record, every),
     )

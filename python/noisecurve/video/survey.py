@@ -11,6 +11,8 @@ from noisecurve._common.types import Floats
 from noisecurve.io.video.frame import Coding
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.measuring.units import stored_intensity
+from noisecurve.model.readout import Banding
+from noisecurve.video.banding import temporal_banding
 from noisecurve.video.bars import NO_BARS, Bars
 from noisecurve.video.frames import Channel, PreparedFrame
 from noisecurve.video.options import Options
@@ -83,6 +85,7 @@ class ClipSurvey:
     fresh : the pairs whose second frame was coded alone, so that its noise is new.
     predicted : the others, in which a codec may have copied it.
     skipped : for each warning code, the frames that it applies to.
+    banding : each channel's row and column noise, from the first fresh pair.
     glances : each frame's number, and a rough level and variance of its first channel.
     """
 
@@ -96,6 +99,7 @@ class ClipSurvey:
         self.bars: Counter[Bars] = Counter()
         self.glances = array("d")
         self.frames = 0
+        self.banding: dict[str, Banding] = {}
 
     @property
     def best(self) -> Pool:
@@ -150,6 +154,8 @@ class ClipSurvey:
         if noise is None or not any(kind == NOISE for _, kind in noise.curves):
             self.skipped[UNMEASURABLE if noise else CUT].append(moving.index)
             return
+        if pool is self.fresh and not pool.measured and not self._options.as_published:
+            self.banding = temporal_banding(reference, moving, self._threads)
         if pool.wants_in_full:
             pool.in_full[len(self.record)] = replace(noise, curves={}, plans=[])
         pool.pairs.append(len(self.record))
