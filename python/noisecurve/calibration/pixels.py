@@ -57,15 +57,13 @@ class PixelSample:
         change = self._read(frame)
         change -= self._mean
         self._frames += 1
+        self._mean += change / self._frames
+        known = np.isfinite(change)
+        if count := np.count_nonzero(known):
+            power = np.square(change).sum(dtype=float, where=known) / count
+            self._squares += float(power) * (1 - 1 / self._frames)
         if self._frames == 2:
-            self.read_shape = measure_tails(change.copy(), self._plane, frames=2)
-        change /= self._frames
-        self._mean += change
-        if known := np.count_nonzero(np.isfinite(change)):
-            power = (
-                np.square(np.nan_to_num(change, copy=False), out=change).sum(dtype=float) / known
-            )
-            self._squares += float(power) * self._frames * (self._frames - 1)
+            self.read_shape = measure_tails(change, self._plane, frames=2)
 
     def unevenness(self) -> Unevenness:
         mean, frames = self._mean, self._frames

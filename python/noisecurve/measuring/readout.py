@@ -114,7 +114,8 @@ def measure_tails(pixels: Array, plane: ScreenedPlane, frames: int) -> float | N
     known = np.isfinite(pixels)
     if plane.clipped_share > _MOST_CLIPPED or np.count_nonzero(known) < _FEWEST_FOR_TAILS:
         return None
-    values = np.nan_to_num(pixels, copy=False)
+    values = pixels
+    values[~known] = 0
     for axis in 1, 0:
         count = np.maximum(known.sum(axis, keepdims=True), 1)
         values -= values.sum(axis, keepdims=True) / count

@@ -16,7 +16,7 @@ from noisecurve.video.frames import PreparedFrame
 def temporal_banding(
     first: PreparedFrame, second: PreparedFrame, threads: int
 ) -> dict[str, Banding]:
-    """For each channel, in stored units: from the frames' difference, which has no fixed pattern."""
+    """By channel, in stored units: from the difference, in which fixed patterns cancel."""
     found = {}
     for name in first.channels.keys() & second.channels.keys():
         one, other = first.channels[name].plane, second.channels[name].plane
