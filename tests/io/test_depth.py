@@ -1,6 +1,7 @@
 """Pictures of unusual depth are read whole, and written as bright as they were."""
 
 from dataclasses import replace
+from functools import partial
 
 import imagecodecs
 import numpy as np
@@ -97,3 +98,19 @@ def test_a_phones_portrait_is_not_turned_twice(data, tmp_path):
     with PIL.Image.open(tmp_path / "out.jpg") as written:
         assert written.getexif().get(274, 1) == 1
         assert written.info["icc_profile"]
+
+
+@pytest.mark.parametrize(
+    ("encode", "codes"),
+    [
+        (partial(imagecodecs.avif_encode, bitspersample=10, primaries=9, transfer=16), b"\x09\x10"),
+        (imagecodecs.jpegxl_encode, b"\x01\x08"),  # It takes sixteen bits to be linear.
+    ],
+)
+def test_another_colour_space_is_kept_or_named(tmp_path, rng, encode, codes):
+    (tmp_path / "in").write_bytes(encode(rng.integers(0, 1024, (32, 40, 4), np.uint16)))
+    image = nc.read(tmp_path / "in")
+    write_image(tmp_path / "out.png", image)
+    assert b"cICP" + codes in (tmp_path / "out.png").read_bytes()
+    with pytest.warns(nc.NoiseWarning, match="colour space"):
+        write_image(tmp_path / "out.tif", image)

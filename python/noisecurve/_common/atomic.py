@@ -161,7 +161,7 @@ def _replace(temporary: Path, target: Path, overwrite: bool) -> Path | None:
     if target.exists():
         temporary.chmod(target.stat().st_mode)
         if not (overwrite or _is_expendable(target, temporary)):
-            backup = move_aside(target)
+            backup = _move_aside(target)
     try:
         os.replace(temporary, target)
     except BaseException:
@@ -178,7 +178,7 @@ def _is_expendable(target: Path, new: Path) -> bool:
     return os.access(target, os.R_OK) and filecmp.cmp(target, new, shallow=False)
 
 
-def move_aside(path: Path) -> Path:
+def _move_aside(path: Path) -> Path:
     """Renames a.jpg to a.backup-1.jpg, or to the next number that is free."""
     for number in itertools.count(1):
         # The name stays within the 255 bytes that file systems allow.

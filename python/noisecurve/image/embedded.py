@@ -19,7 +19,7 @@ class Origin:
     axes: str = ""  # that stack's axes outside an image, in tifffile's letters
     sizes: tuple[int, ...] = ()  # their lengths
     index: tuple[int, ...] = ()  # the image's place along them
-    # For each image of a TIFF's stack and each plane of its channels: the offset of the directory,
+    # For each image of a TIFF's stack and each plane of its channels: the index of the directory,
     # and the plane's number. All images of the stack share this table.
     directories: tuple[tuple[tuple[int, int], ...], ...] = field(default=(), repr=False)
     as_stored: bool = True  # false if a palette was applied
@@ -70,6 +70,7 @@ class Embedded(Mapping[str, Any]):
     full_scale: int | None = None  # the value shown as white, if below the type's largest
     no_data: float | None = None  # the value that marks a missing pixel
     origin: Origin | None = None
+    unread: tuple[str, ...] | None = None  # the names of what the reader had to leave behind
     history: str | None = None  # what was done to the pixels, for a FITS header
     other: Mapping[str, Any] = field(default_factory=dict)  # a caller's own keys
 

@@ -17,7 +17,7 @@ from noisecurve.errors import InputError, emit
 from noisecurve.image import Image
 from noisecurve.io import depth, originals
 from noisecurve.io.no_data import without_new_holes
-from noisecurve.io.pictures.picture import CMYK
+from noisecurve.io.pictures.picture import CMYK, COLOUR_CODES
 from noisecurve.io.stacks import Stack, stack_of
 from noisecurve.warning_codes import make_warning
 
@@ -98,6 +98,13 @@ def write_image(
     stack = replace(stack, pages=[_fitted(page, target) for page in stack.pages])
     with output_file(path, overwrite=overwrite) as file:
         dropped = list(dict.fromkeys(interruptibly(partial(_encode, file, stack, target, quality))))
+    dropped += first.embedded.unread or ()
+    if (
+        target.name != "PNG"
+        and COLOUR_CODES in (first.embedded.png or ())
+        and not first.embedded.icc
+    ):
+        dropped.append("the colour space, which a .png would keep")
     if _is_too_deep(first, target):
         message = f"{target.name} holds 8 bits, so the image was scaled down"
         emit([make_warning("depth-reduced", message)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from noisecurve.errors import missing_extra
 from noisecurve.image import Image
-from noisecurve.io.pictures.picture import picture
+from noisecurve.io.pictures.picture import picture, with_boxed_colour
 from noisecurve.io.request import Pages, Request
 
 
@@ -21,18 +21,17 @@ def pages(request: Request) -> Iterator[Pages]:
         import pillow_heif
     except ImportError as error:
         raise missing_extra("heic", "HEIC") from error
-    file = pillow_heif.open_heif(
-        Path(request.path).read_bytes(), convert_hdr_to_8bit=False, hdr_to_16bit=False
-    )
+    data = Path(request.path).read_bytes()
+    file = pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     stills = sorted(file, key=lambda still: not still.info["primary"])
     for still in stills:
         request.check_size(*still.size[::-1])
         # libheif turns the picture upright, so its EXIF must not ask for that again.
         pillow_heif.set_orientation(still.info)
-    yield [partial(_decoded, still) for still in stills]
+    yield [partial(_decoded, still, data) for still in stills]
 
 
-def _decoded(still: Any) -> Image:
+def _decoded(still: Any, data: bytes) -> Image:
     samples, info = np.array(still), still.info
     exif = info.get("exif") or b""
     image = picture(
@@ -44,4 +43,4 @@ def _decoded(still: Any) -> Image:
         icc=info.get("icc_profile"),
     )
     embedded = replace(image.embedded, premultiplied=still.premultiplied_alpha)
-    return replace(image, embedded=embedded)
+    return with_boxed_colour(replace(image, embedded=embedded), data)

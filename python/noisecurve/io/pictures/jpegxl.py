@@ -14,10 +14,10 @@ import numpy as np
 from noisecurve._common.types import Array
 from noisecurve.errors import InputError
 from noisecurve.image import Image
-from noisecurve.io.pictures.picture import picture
+from noisecurve.io.pictures.picture import picture, with_colour_codes
 from noisecurve.io.request import Pages, Request
 
-_SIGNATURE, _HEADER_BYTES = b"\xff\x0a", 128
+_SIGNATURE, _HEADER_BYTES = b"\xff\x0a", 1024
 _RATIOS = (None, (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 # A field has two bits that choose among four forms: (a constant, the bits of a number to add).
 _SIDE = ((1, 9), (1, 13), (1, 18), (1, 30))
@@ -28,7 +28,11 @@ _ANIMATION = (
     ((0, 0), (0, 3), (0, 16), (0, 32)),
 )
 _DEPTHS = (((8, 0), (10, 0), (12, 0), (1, 6)), ((32, 0), (16, 0), (24, 0), (1, 6)))
-_EXTRA_COUNT, _CHANNEL_KIND = ((0, 0), (1, 0), (2, 4), (1, 12)), ((0, 0), (1, 0), (2, 4), (18, 6))
+_EXTRA_COUNT, _ENUM = ((0, 0), (1, 0), (2, 4), (1, 12)), ((0, 0), (1, 0), (2, 4), (18, 6))
+_SHIFT, _NAME_LENGTH = ((0, 0), (3, 0), (4, 0), (1, 3)), ((0, 0), (0, 4), (16, 5), (48, 10))
+_MOSAIC_INDEX = ((1, 0), (0, 2), (3, 4), (19, 8))
+_ALPHA, _SPOT_COLOUR, _MOSAIC = 0, 2, 5
+_RGB, _GREY, _D65, _CUSTOM, _P3, _DISPLAY_P3 = 0, 1, 1, 2, 11, 12
 
 
 class Header(NamedTuple):
@@ -41,6 +45,7 @@ class Header(NamedTuple):
     bits: int = 8
     extra_channels: int = 0
     alpha: bool = False
+    colour: tuple[int, int] | None = (1, 13)  # H.273's primaries and transfer, if it has such
 
 
 @contextmanager
@@ -92,6 +97,11 @@ class _Bits:
         constant, count = forms[self.take(2)]
         return constant + self.take(count)
 
+    def depth(self) -> int:
+        bits = self.field(_DEPTHS[is_float := self.take()])
+        self.take(4 * is_float)
+        return bits
+
     def size(self) -> tuple[int, int]:
         small = self.take()
         height = 8 * (1 + self.take(5)) if small else self.field(_SIDE)
@@ -120,11 +130,35 @@ def _header(codestream: bytes) -> Header:
             for forms in _ANIMATION:
                 bits.field(forms)
             bits.take()
-    depth = bits.field(_DEPTHS[is_float := bits.take()])
-    bits.take(4 * is_float + 1)
-    extras = bits.field(_EXTRA_COUNT)
-    alpha = bool(extras and (bits.take() or bits.field(_CHANNEL_KIND) == 0))
-    return header._replace(bits=depth, extra_channels=extras, alpha=alpha)
+    depth = bits.depth()
+    bits.take()
+    kinds = [_extra_channel(bits) for _ in range(bits.field(_EXTRA_COUNT))]
+    bits.take()
+    header = header._replace(bits=depth, extra_channels=len(kinds), alpha=kinds[:1] == [_ALPHA])
+    return header if bits.take() else header._replace(colour=_colour_codes(bits))
+
+
+def _extra_channel(bits: _Bits) -> int:
+    """Its kind. The rest of its description is passed over."""
+    if bits.take():
+        return _ALPHA
+    kind = bits.field(_ENUM)
+    bits.depth()
+    bits.field(_SHIFT)
+    bits.take(8 * bits.field(_NAME_LENGTH) + {_ALPHA: 1, _SPOT_COLOUR: 64}.get(kind, 0))
+    if kind == _MOSAIC:
+        bits.field(_MOSAIC_INDEX)
+    return kind
+
+
+def _colour_codes(bits: _Bits) -> tuple[int, int] | None:
+    has_profile, space = bits.take(), bits.field(_ENUM)
+    if has_profile or space not in (_RGB, _GREY) or bits.field(_ENUM) != _D65:
+        return None
+    primaries = bits.field(_ENUM) if space == _RGB else 1
+    if primaries == _CUSTOM or bits.take():
+        return None
+    return _DISPLAY_P3 if primaries == _P3 else primaries, bits.field(_ENUM)
 
 
 def _frames(data: bytes, header: Header, threads: int) -> Array:
@@ -142,6 +176,10 @@ def _frames(data: bytes, header: Header, threads: int) -> Array:
 def _image(samples: Array, header: Header, exif: bytes) -> Image:
     alpha = header.alpha and samples.shape[2] in (2, 4)
     image = picture(samples, "jpegxl", alpha=alpha, largest=2**header.bits - 1, exif=exif)
+    if header.colour:
+        image = with_colour_codes(image, *header.colour)
+    else:
+        image = replace(image, embedded=replace(image.embedded, unread=("the colour profile",)))
     # The header's orientation counts, whatever the EXIF says.
     metadata = {key: value for key, value in image.metadata.items() if key != "orientation"}
     metadata |= {"orientation": header.orientation} if header.orientation > 1 else {}

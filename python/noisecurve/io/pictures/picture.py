@@ -1,5 +1,6 @@
 """From samples to an `Image` and back: what the ordinary formats have in common."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,10 @@ from noisecurve.io.exif import metadata, tags_of
 CMYK = ("C", "M", "Y", "K")
 # Where an ICC profile names the colour space that it is for.
 _PROFILE_SPACE = slice(16, 20)
+COLOUR_CODES = b"cICP"
+# Unspecified, or shown as sRGB is.
+_USUAL_PRIMARIES, _USUAL_TRANSFERS = (1, 2), (1, 2, 6, 13)
+_BOXES_END = 1 << 16
 
 
 def picture(
@@ -53,3 +58,17 @@ def profile_of(image: Image) -> bytes:
 def samples_of(image: Image) -> Array:
     pixels = image.pixels if image.alpha is None else np.dstack([image.pixels, image.alpha])
     return np.ascontiguousarray(pixels, image.pixels.dtype.newbyteorder("="))
+
+
+def with_colour_codes(image: Image, primaries: int, transfer: int) -> Image:
+    """`image` in the colour space of these ITU-T H.273 codes. Only PNG can state them again."""
+    if image.embedded.icc or (primaries in _USUAL_PRIMARIES and transfer in _USUAL_TRANSFERS):
+        return image
+    chunks = {COLOUR_CODES: bytes([primaries % 256, transfer % 256, 0, 1])}
+    return replace(image, embedded=replace(image.embedded, png=chunks))
+
+
+def with_boxed_colour(image: Image, data: bytes) -> Image:
+    """With the colour codes of a HEIC or AVIF file."""
+    box = re.search(b"colrnclx(..)(..)", data[:_BOXES_END], re.S)
+    return with_colour_codes(image, *map(int.from_bytes, box.groups())) if box else image

@@ -13,7 +13,7 @@ from noisecurve._common.types import Array
 from noisecurve.image import Image
 from noisecurve.image.building import from_pillow
 from noisecurve.io.formats import sniff
-from noisecurve.io.pictures.picture import picture, without_false_colour
+from noisecurve.io.pictures.picture import picture, with_boxed_colour, without_false_colour
 from noisecurve.io.request import Pages, Request
 
 _PLUGINS = {
@@ -68,8 +68,8 @@ def _frame(file: Any, index: int, kind: str) -> Image:
     return picture(samples, kind, alpha=image.alpha is not None, **_embedded(file))
 
 
-def _decoded(path: str, kind: str, count: int) -> tuple[Array, int]:
-    """All frames, and their bits. imagecodecs crashes if asked for one frame of an AVIF."""
+def _decoded(path: str, kind: str, count: int) -> tuple[Array, int, bytes]:
+    """All frames, their bits, and the file. imagecodecs crashes on one frame of an AVIF."""
     import imagecodecs
 
     data = Path(path).read_bytes()
@@ -78,16 +78,19 @@ def _decoded(path: str, kind: str, count: int) -> tuple[Array, int]:
         bits = _avif_bits(data) if samples.itemsize > 1 else 8
     else:
         samples, bits = imagecodecs.jpeg2k_decode(data), _jpeg2000_bits(data)
-    return (samples if count > 1 else samples[np.newaxis]), bits
+    return (samples if count > 1 else samples[np.newaxis]), bits, data
 
 
-def _deep(decode: Callable[[], tuple[Array, int]], file: Any, kind: str, index: int) -> Image:
-    frames, bits = decode()
+def _deep(
+    decode: Callable[[], tuple[Array, int, bytes]], file: Any, kind: str, index: int
+) -> Image:
+    frames, bits, data = decode()
     samples = frames[index]
     alpha = file.mode.endswith("A") and samples.ndim == 3
     # A JPEG 2000's palette may be deeper than the indices that its header describes.
     largest = 2**bits - 1 if samples.max() < 2**bits and file.mode[0] != "P" else None
-    return picture(samples, kind, alpha=alpha, largest=largest, **_embedded(file))
+    image = picture(samples, kind, alpha=alpha, largest=largest, **_embedded(file))
+    return with_boxed_colour(image, data)
 
 
 def _avif_bits(data: bytes) -> int:

@@ -28,7 +28,7 @@ def encode(file: BinaryIO, image: Image, origin: Origin) -> list[str] | None:
     """Returns the names of what was dropped; or None, with nothing written, if it cannot be."""
     with tifffile.TiffFile(origin.path) as tiff, original.opened(origin.path) as source:
         header = DngHeader(tiff.pages.first, tiff_tags.sensor_directory(tiff))
-        pages = [source.directory(offset) for offset in source.offsets()]
+        pages = [source.directory(offset) for offset in source.offsets]
         every = [directory for page in pages for directory in page.walk()]
         sensor = next((each for each in every if each.offset == header.sensor.offset), None)
         as_read = not header.mapped and dng_fields.levels_of(image) == origin.levels

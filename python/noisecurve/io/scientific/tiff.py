@@ -1,7 +1,7 @@
 """TIFF, through tifffile: single images, stacks, and OME and ImageJ hyperstacks."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -93,19 +93,22 @@ def _pages_of(series: Any, number: int, request: Request) -> list[Callable[[], I
 
 
 def _directories(series: Any, groups: list[list[int]]) -> tuple[tuple[tuple[int, int], ...], ...]:
-    """Where each plane's directory lies; nothing if a copy could not be laid out the same way."""
+    """Which directory holds each plane; nothing if a copy could not be laid out the same way."""
     key, count = series.keyframe, len(groups) * len(groups[0])
-    if series.kind not in _PORTABLE_KINDS or key.imagedepth > 1:
+    if series.kind not in _PORTABLE_KINDS or key.imagedepth > 1 or key.is_subifd:
         return ()
-    if series.kind == "imagej" and series.dataoffset is not None:
-        offsets = [key.offset] * count  # A large stack has one directory for all.
-        if len(key.parent.pages) == count:
-            offsets = [page.offset for page in key.parent.pages]
-    elif len(series) == count and all(page is not None for page in series):
-        offsets = [page.offset for page in series]
+    places: Sequence[int]
+    if series.kind == "imagej" and len(key.parent.pages) == 1:
+        places = [key.index] * count  # A large stack has one directory for all.
+    elif len(series) != count:
+        return ()
+    elif series.kind in ("imagej", "shaped", "uniform"):
+        places = range(key.index, key.index + count)  # Asking each page would parse it.
+    elif any(page is None for page in series):
+        return ()
     else:
-        return ()
-    return tuple(tuple((offsets[number], number) for number in group) for group in groups)
+        places = [page.index for page in series]
+    return tuple(tuple((places[number], number) for number in group) for group in groups)
 
 
 def _from_rows(series: Any, origin: Origin, request: Request) -> Image:

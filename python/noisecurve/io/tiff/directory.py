@@ -5,6 +5,7 @@ import struct
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ class Source:
         self.first: int = self._unpack(self._word, 8 if self.big else 4)[0]
         self._budget = 0
 
+    @cached_property
     def offsets(self) -> list[int]:
         """Of the main directories, which are the file's pages."""
         found: dict[int, None] = {}

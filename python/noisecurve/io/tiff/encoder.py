@@ -50,11 +50,11 @@ def _places(stack: Stack, source: Source) -> dict[int, list[tuple[int, int]]] | 
     for index, origin in enumerate(originals.of_pages(stack.pages)):
         if not origin.parts or not (origin.as_stored or origin.pages == 1):
             return None
-        for part, (offset, number) in enumerate(origin.parts):
-            places.setdefault(offset, []).append((number, index, part))
-    if not places.keys() <= set(source.offsets()):
+        for part, (place, number) in enumerate(origin.parts):
+            places.setdefault(place, []).append((number, index, part))
+    if max(places) >= len(source.offsets):
         return None
-    return {offset: [entry[1:] for entry in sorted(held)] for offset, held in places.items()}
+    return {place: [entry[1:] for entry in sorted(held)] for place, held in places.items()}
 
 
 def _copied_pages(
@@ -63,14 +63,14 @@ def _copied_pages(
     places: dict[int, list[tuple[int, int]]],
     dropped: list[str],
 ) -> Iterator[Directory]:
-    for offset in source.offsets():
-        if offset not in places:
+    for place, offset in enumerate(source.offsets):
+        if place not in places:
             directory = source.directory(offset)
             if directory.number(original.SUBFILE_TYPE, 0) & _REDUCED or not directory.segments:
                 dropped.append("the reduced copies")  # They would still show the old pixels.
             else:
                 yield directory
-        for position, (index, part) in enumerate(places.get(offset, ())):
+        for position, (index, part) in enumerate(places.get(place, ())):
             image, directory = pages[index], _carried(source, offset, dropped)
             origin = image.embedded.origin
             assert origin is not None
@@ -130,7 +130,7 @@ def _first_directory(
     if origin is None or not own or origin.shape[:2] != image.pixels.shape[:2]:
         dropped += original.names(first, first.codes())
         return Directory(source.order)
-    directory = _carried(source, origin.parts[0][0] if origin.parts else source.first, dropped)
+    directory = _carried(source, source.offsets[origin.parts[0][0] if origin.parts else 0], dropped)
     if original.layout_kind(first):
         dropped += original.names(first, first.tags.keys() & {original.DESCRIPTION})
         directory.remove([original.DESCRIPTION, *original.IMAGEJ_TAGS])
