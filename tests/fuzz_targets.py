@@ -4,6 +4,7 @@ A target takes bytes and a scratch folder. It may return or raise InputError, an
 """
 
 import io
+import json
 import struct
 import warnings
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import PIL.Image
 from PIL.TiffImagePlugin import IFDRational
 
 import noisecurve as nc
+from cameras import shot
 from noisecurve._common.atomic import overwriting
 from noisecurve.batch import rows
 from noisecurve.batch.journal import Journal, Stamp
@@ -171,6 +173,18 @@ def _model_seeds(_folder):
         return [storage.dumps(model).encode() for model in _models()]
 
 
+def _read_profile(data, folder):
+    profile = nc.CameraProfile.load(_saved(data, folder / "input"))
+    return [profile.at(400, camera) for camera in profile.cameras]
+
+
+def _profile_seeds(folder):
+    with warnings.catch_warnings(action="ignore"):
+        profile = nc.CameraProfile.fit([shot(iso, shape=(240, 360)) for iso in (100, 400, 1600)])
+    profile.save(folder / "seed")
+    return [json.dumps(json.loads((folder / "seed").read_bytes())).encode()]  # On one line.
+
+
 def _resume(data, folder):
     output = _saved(b"", folder / "batch.csv")
     _saved(data, folder / "batch.csv.jsonl")
@@ -202,6 +216,7 @@ TARGETS = {
     "dng": Target(_read_dng, _dng_seeds),
     "jpegxl": Target(_read_jpegxl_header, _jpegxl_seeds),
     "model": Target(_read_model, _model_seeds, is_json=True),
+    "profile": Target(_read_profile, _profile_seeds, is_json=True),
     "journal": Target(_resume, _journal_seeds, is_json=True),
     "pnm": Target(_read_pnm, _pnm_seeds),
     "headerless": Target(_read_dump, _dump_seeds),

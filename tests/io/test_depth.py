@@ -1,7 +1,7 @@
 """Pictures of unusual depth are read whole, and written as bright as they were."""
 
+import re
 from dataclasses import replace
-from functools import partial
 
 import imagecodecs
 import numpy as np
@@ -25,6 +25,11 @@ def through(encode, **options):
         path.write_bytes(encode(pixels, bitspersample=bits, **options))
 
     return write
+
+
+def hdr_avif(pixels):
+    data = bytes(imagecodecs.avif_encode(pixels, bitspersample=10))
+    return re.sub(b"colrnclx....", b"colrnclx\0\x09\0\x10", data, flags=re.S)
 
 
 SOURCES = [
@@ -103,7 +108,7 @@ def test_a_phones_portrait_is_not_turned_twice(data, tmp_path):
 @pytest.mark.parametrize(
     ("encode", "codes"),
     [
-        (partial(imagecodecs.avif_encode, bitspersample=10, primaries=9, transfer=16), b"\x09\x10"),
+        (hdr_avif, b"\x09\x10"),
         (imagecodecs.jpegxl_encode, b"\x01\x08"),  # It takes sixteen bits to be linear.
     ],
 )

@@ -112,8 +112,8 @@ class Journal:
         """The key of a result that holds for this file, which may have moved with its folder."""
         if self._done.get(now.file) == now:
             return now.file
-        key = self._by_name.get(name)
-        moved = key is not None and self._done[key][1:] == now[1:] and not os.path.exists(key)
+        key = self._by_name.get(name, "")
+        moved = key in self._done and self._done[key][1:] == now[1:] and not os.path.exists(key)
         return key if moved else None
 
     def open(self, dropped: Iterable[str]) -> None:
@@ -192,6 +192,7 @@ class Journal:
         if os.path.islink(record["path"]) and os.path.realpath(record["path"]) == source.file:
             source = source._replace(file=_entry(record["path"]))  # As earlier versions noted it.
         self._offsets[source.file] = offset
+        self._done.pop(source.file, None)  # The last line counts.
         if record["error"] is None:
             if record["resume"]["settings"] != self._settings:
                 raise _refusal(self._table or self._path, "was made with other options")
