@@ -95,7 +95,8 @@ class TileDrawer {
         mixed_(job.mixing ? vectors_ : 0),
         fields_(kMostShapes * vectors_),
         strip_(side_),
-        row_(side_ + 2 * kLanes) {}
+        row_(side_ + 2 * kLanes),
+        bits_(side_ / kLanes + variates::kAbreast) {}
 
   void draw(Index number, const Place* places, int count) {
     const Index channels = job_.channels.size();
@@ -124,9 +125,12 @@ class TileDrawer {
   }
 
   void fill_white(Index line, Index source) {
-    for (Index i = 0; i < vectors_; ++i) {
-      const auto normal = variates::normal_pair(variates::random_bits(job_.key, line, in_table(i)));
-      white_[source * vectors_ + i] = {normal.first, normal.second};
+    for (Index row = 0; row < side_; ++row) {
+      variates::fill_bits(job_.key, line, row * side_, side_, bits_.data());
+      for (Index strip = 0; strip < side_ / kLanes; ++strip) {
+        const auto normal = variates::normal_pair(bits_[strip]);
+        white_[source * vectors_ + strip * side_ + row] = {normal.first, normal.second};
+      }
     }
   }
 
@@ -181,6 +185,7 @@ class TileDrawer {
   const Index side_, vectors_, sources_;
   Buffer<Complex> white_, mixed_, fields_, strip_;
   Buffer<float> row_;
+  Buffer<variates::Bits> bits_;
 };
 
 }  // namespace

@@ -11,54 +11,91 @@ namespace {
 
 using namespace variates;
 
-constexpr Index kPiece = 2048;  // pixels of a row at a time
+constexpr Index kPiece = 1024;  // pixels of a row at a time
 constexpr Index kPixelsPerTask = 1 << 15;
 enum Stream { kShotAndRead, kUniforms, kSensitivity };
 
-// Turns signals above black into readings above black, a vector at a time.
+// Turns signals above black into readings above black. Each stage is a short loop of its own over
+// a piece of a row, so that the processor can overlap the long waits of successive vectors.
 class Reader {
  public:
-  Reader(const Readout& sensor, std::uint64_t key) : sensor_(sensor), key_(key) {}
+  Reader(const Readout& sensor, std::uint64_t key)
+      : sensor_(sensor),
+        key_(key),
+        light_(kVectors),
+        shot_(kVectors),
+        read_(kVectors),
+        bits_(kVectors) {}
 
   void read(std::uint32_t line, Index first, Index count, float row_offset,
-            const float* column_offsets, float* values) const {
-    const float gain = sensor_.gain, per_count = gain > 0 ? 1 / gain : 0, prnu = sensor_.prnu;
-    const float scale = sensor_.read_scale, shape = sensor_.read_shape, step = sensor_.step;
+            const float* column_offsets, float* values) {
+    const Index vectors = ceil_div(count, kLanes);
+    const auto draw = [&](Stream which) {
+      fill_bits(stream(key_, which), line, first, count, bits_.data());
+    };
+    Floats *light = light_.data(), *shot = shot_.data(), *read = read_.data();
+    const Bits* bits = bits_.data();
+    const float gain = sensor_.gain, prnu = sensor_.prnu, shape = sensor_.read_shape;
+    for (Index i = 0; i < vectors; ++i) light[i] = light_in(load(values + i * kLanes));
+    if (prnu > 0) {
+      draw(kSensitivity);
+      for (Index i = 0; i < vectors; ++i)
+        light[i] *= max(1 + prnu * normal_pair(bits[i]).first, Floats{});
+    }
+    draw(kShotAndRead);
+    Floats dimmest = broadcast(INFINITY);
+    for (Index i = 0; i < vectors; ++i) {
+      const NormalPair normal = normal_pair(bits[i]);
+      shot[i] = normal.first, read[i] = normal.second;
+      dimmest = min(light[i], dimmest);
+    }
+    const bool has_tails = shape == shape;
+    if (has_tails || any(dimmest < 2 * kFewElectrons * gain)) draw(kUniforms);
+    if (gain > 0) count_electrons(vectors, gain);
+    if (has_tails) {
+      for (Index i = 0; i < vectors; ++i) read[i] = tukey_lambda(bits[i].second, shape);
+    }
+    convert(count, row_offset, column_offsets + first, values);
+  }
+
+ private:
+  static constexpr Index kVectors = kPiece / kLanes;
+
+  // What lies below black is no light: it passes as an offset.
+  static Floats light_in(Floats signal) { return signal < INFINITY ? max(signal, Floats{}) : 0; }
+
+  void count_electrons(Index vectors, float gain) {
+    const float per_count = 1 / gain;
+    for (Index i = 0; i < vectors; ++i) {
+      const Floats mean = light_[i] * per_count;
+      const Ints few = mean < kFewElectrons;
+      Floats electrons{};
+      if (any(~few)) electrons = poisson_of_many(few ? kFewElectrons : mean, shot_[i]);
+      if (any(few))
+        electrons = few ? poisson_of_few(few ? mean : 0, uniform(bits_[i].first)) : electrons;
+      light_[i] = electrons * gain;
+    }
+  }
+
+  void convert(Index count, float row_offset, const float* column_offsets, float* values) const {
+    const float scale = sensor_.read_scale, step = sensor_.step, per_step = step > 0 ? 1 / step : 0;
     // The stored values are multiples of the step, and the black level need not be one.
     const float phase = step > 0 ? std::fmod(sensor_.black, sensor_.step) : 0;
     const float lowest = sensor_.lowest - sensor_.black, highest = sensor_.highest - sensor_.black;
     for (Index x = 0; x < count; x += kLanes) {
-      const auto bits = [&](Stream which) {
-        return random_bits(stream(key_, which), line, first + x);
-      };
       const Floats signal = load(values + x);
-      const Ints finite = abs(signal) < INFINITY;
-      // What lies below black is no light: it passes as an offset.
-      Floats light = finite ? max(signal, Floats{}) : 0;
-      Floats value = signal - light;
-      if (prnu > 0) light *= max(1 + prnu * normal_pair(bits(kSensitivity)).first, Floats{});
-      const NormalPair normal = normal_pair(bits(kShotAndRead));
-      const Floats mean = light * per_count;
-      const Ints few = mean < kFewElectrons;
-      const bool counts_few = gain > 0 && any(few), has_tails = shape == shape;
-      const Bits uniforms = counts_few || has_tails ? bits(kUniforms) : Bits{};
-      if (gain > 0) {
-        Floats electrons = poisson_of_many(few ? kFewElectrons : mean, normal.first);
-        if (counts_few)
-          electrons = few ? poisson_of_few(few ? mean : 0, uniform(uniforms.first)) : electrons;
-        light = electrons * gain;
-      }
-      value += light + scale * (has_tails ? tukey_lambda(uniforms.second, shape) : normal.second);
-      value += row_offset + load_first(column_offsets + first + x, count - x, 0);
-      if (step > 0) value = nearest((value + phase) / step) * step - phase;
+      Floats value = signal - light_in(signal) + light_[x / kLanes] + scale * read_[x / kLanes];
+      value += row_offset + load_first(column_offsets + x, count - x, 0);
+      if (step > 0) value = nearest((value + phase) * per_step) * step - phase;
       value = min(max(value, broadcast(lowest)), broadcast(highest));
-      store(values + x, finite ? value : signal);
+      store(values + x, abs(signal) < INFINITY ? value : signal);
     }
   }
 
- private:
   const Readout& sensor_;
   const std::uint64_t key_;
+  Buffer<Floats> light_, shot_, read_;
+  Buffer<Bits> bits_;
 };
 
 // Calls `each(pixel, x)` along a row. The usual strides get loops of their own, which vectorise.
@@ -81,10 +118,10 @@ void read_frames(const Frames& frames, const Readout& sensor, const float* row_o
   const Index per_line = ceil_div(frames.cols, kPiece);
   const Index pieces = frames.count * frames.rows * per_line;
   const Index per_task = kPixelsPerTask / std::clamp<Index>(frames.cols, 1, kPiece);
-  const Reader reader(sensor, key);
   const Real unit = sensor.unit, black = sensor.black - sensor.origin;
   parallel_workers(ceil_div(pieces, per_task), threads, [&] {
-    return [&, unit, black, buffer = Buffer<float>(kPiece)](Index task) mutable {
+    return [&, unit, black, reader = Reader(sensor, key),
+            buffer = Buffer<float>(kPiece)](Index task) mutable {
       float* values = buffer.data();
       for (Index i = task * per_task; i < std::min(pieces, (task + 1) * per_task); ++i) {
         const Index line = i / per_line, first = i % per_line * kPiece, frame = line / frames.rows;
@@ -108,8 +145,10 @@ void fill_normal(std::uint64_t key, Index count, int threads, float* out) {
   constexpr Index kHalf = kPixelsPerTask / 2;
   parallel_for(ceil_div(count, kPixelsPerTask), threads, [&](Index task) {
     const Index first = task * kPixelsPerTask, size = std::min(kPixelsPerTask, count - first);
+    Bits bits[kAbreast];
     for (Index x = 0; x < std::min(size, kHalf); x += kLanes) {
-      const NormalPair normal = normal_pair(random_bits(key, task, x));
+      if (x / kLanes % kAbreast == 0) fill_bits(key, task, x, 1, bits);
+      const NormalPair normal = normal_pair(bits[x / kLanes % kAbreast]);
       store_first(out + first + x, normal.first, size - x);
       if (kHalf + x < size) store_first(out + first + kHalf + x, normal.second, size - kHalf - x);
     }

@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -71,7 +72,17 @@ def test_drawn_cameras_cover_the_range_and_make_noise(profile, rng):
     np.testing.assert_allclose([model.sensor().gain for model in drawn], isos / 400, rtol=0.08)
     noisy = drawn[0].sample(np.full((4, 4, 64, 64), 1000.0), rng, distribution="sensor")
     assert noisy.std() == pytest.approx(drawn[0].sigma(1000, channel="G1"), rel=0.03)
-    assert profile.draw(5).metadata == profile.draw(5).metadata
+    assert pickle.loads(pickle.dumps(profile)).draw(5).details == profile.draw(5).details
+
+
+def test_a_dark_frame_adds_its_read_noise_and_tails(models):
+    dark = replace(sensor_at(400), read_shape=-0.1).capture(np.zeros((600, 800)), 0)
+    before, after = (
+        nc.CameraProfile.fit([*models, *more]).at(400).sensor()
+        for more in ([], [replace(shot(400), pixels=dark)])
+    )
+    assert np.ptp(after.interval("read_noise")) < np.ptp(before.interval("read_noise"))
+    assert after.read_shape == pytest.approx(-0.1, abs=0.03)
 
 
 def test_the_file_round_trips_and_damage_is_named(profile, tmp_path):

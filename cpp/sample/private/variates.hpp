@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 
 #include "core/simd/vector.hpp"
@@ -21,23 +22,36 @@ constexpr std::uint64_t stream(std::uint64_t key, std::uint64_t number) {
   return key + number * 0x9e3779b97f4a7c15;
 }
 
-// 64 bits for each of the kLanes places from (line, place): Threefry-2x32 with 20 rounds, from
-// Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3".
-inline Bits random_bits(std::uint64_t key, std::uint32_t line, std::uint32_t place) {
+// Vectors that are made together, since each one's rounds wait on each other.
+inline constexpr int kAbreast = kLanes == 16 ? 8 : 4;
+
+// 64 bits for each of `count` places from (line, first), and for a few more: `out` must hold a
+// multiple of kAbreast vectors. This is Threefry-2x32 with 20 rounds, from Salmon, Moraes, Dror and
+// Shaw, "Parallel random numbers: as easy as 1, 2, 3".
+inline void fill_bits(std::uint64_t key, std::uint32_t line, std::uint32_t first,
+                      std::ptrdiff_t count, Bits* out) {
   constexpr int kTurns[2][4] = {{13, 15, 26, 6}, {17, 29, 16, 24}};
   const std::uint32_t low = key, high = key >> 32, keys[3] = {low, high, low ^ high ^ 0x1bd11bda};
-  Words a = (Words)lane_numbers() + (place + low), b = Words{} + (line + high);
-#pragma GCC unroll 5
-  for (std::uint32_t group = 1; group <= 5; ++group) {
-#pragma GCC unroll 4
-    for (const int turn : kTurns[(group - 1) % 2]) {
-      a += b;
-      b = ((b << turn) | (b >> (32 - turn))) ^ a;
+  for (std::uint32_t place = 0; place < count; place += kAbreast * kLanes) {
+    Words a[kAbreast], b[kAbreast];
+#pragma GCC unroll 8
+    for (std::uint32_t v = 0; v < kAbreast; ++v) {
+      a[v] = (Words)lane_numbers() + (first + place + v * kLanes + low);
+      b[v] = Words{} + (line + high);
     }
-    a += keys[group % 3];
-    b += keys[(group + 1) % 3] + group;
+#pragma GCC unroll 20
+    for (std::uint32_t round = 1; round <= 20; ++round) {
+      const std::uint32_t turn = kTurns[(round - 1) / 4 % 2][(round - 1) % 4], group = round / 4;
+#pragma GCC unroll 8
+      for (int v = 0; v < kAbreast; ++v) {
+        a[v] += b[v];
+        b[v] = ((b[v] << turn) | (b[v] >> (32 - turn))) ^ a[v];
+        if (round % 4 == 0) a[v] += keys[group % 3], b[v] += keys[(group + 1) % 3] + group;
+      }
+    }
+#pragma GCC unroll 8
+    for (int v = 0; v < kAbreast; ++v) *out++ = {a[v], b[v]};
   }
-  return {a, b};
 }
 
 inline Floats to_floats(Ints whole) { return __builtin_convertvector(whole, Floats); }

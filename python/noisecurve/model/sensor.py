@@ -39,7 +39,7 @@ def data_sheet(model: ModelContents, channel: ChannelKey = None) -> DataSheet:
     asked = noise_of(model) if index is None else [noise_of(model)[index]]
     if all(noise.formula is not None for noise in asked):
         return _given_sheet(model, index)
-    return _fitted(model, _group(model, index)).sheet(index)
+    return _measured_sheet(model, index)
 
 
 def response(model: ModelContents, index: int) -> tuple[float, Floats]:
@@ -51,6 +51,11 @@ def response(model: ModelContents, index: int) -> tuple[float, Floats]:
         terms[READ] = max(terms[READ] - _step(noise) ** 2 / 12, 0)
         return noise.black_level or 0.0, terms
     return _fitted(model, _group(model, index)).response(index)
+
+
+@lru_cache(maxsize=64)
+def _measured_sheet(model: ModelContents, index: int | None) -> DataSheet:
+    return _fitted(model, _group(model, index)).sheet(index)
 
 
 def _group(model: ModelContents, index: int | None) -> tuple[int, ...]:
@@ -92,12 +97,12 @@ class _Fitted:
         noise, terms = noise_of(self.model)[index], self._terms(index)
         black = (noise.black_level or 0.0) if self.knows_black else self.transfer.origin
         found = np.maximum(terms.likeliest(self._signed), 0)
-        if math.isnan(self._gain(terms).value):
+        sheet = _measured_sheet(self.model, index)
+        if math.isnan(sheet.gain):
             level = float(np.median(noise.quantiles)) if noise.quantiles.size else black
             variance = terms.mean @ max(level - black, 0) ** np.arange(3)
             return black, np.array([max(variance, 0), 0, 0])
-        prnu = self.sheet(index).prnu
-        found[PRNU] = found[PRNU] if math.isnan(prnu) else prnu**2
+        found[PRNU] = found[PRNU] if math.isnan(sheet.prnu) else sheet.prnu**2
         return black, found
 
     def sheet(self, index: int | None) -> DataSheet:

@@ -128,7 +128,7 @@ def _parse_channel(fields: Any) -> ChannelNoise:
         formula=formula,
         banding=None if fields.get("banding") is None else _parse_banding(fields["banding"]),
         steps=None if fields.get("steps") is None else _parse_steps(fields["steps"]),
-        read_shape=None if fields.get("read_shape") is None else _parse_read_shape(fields),
+        read_shape=None if fields.get("read_shape") is None else parse_read_shape(fields),
     )
 
 
@@ -146,7 +146,7 @@ def _parse_steps(fields: Any) -> Steps:
     return Steps(intensity, step)
 
 
-def _parse_read_shape(fields: Any) -> float:
+def parse_read_shape(fields: Any) -> float:
     shape = _optional_number(fields, "read_shape", READ_SHAPES[0]) or 0.0
     require(shape <= READ_SHAPES[1], '"read_shape" is out of range')
     return shape

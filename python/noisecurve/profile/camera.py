@@ -88,6 +88,7 @@ class Camera:
                 shot.white_level[index] if shot.white_level else None,
                 lines=(rows * scale, columns * scale),
                 step=shot.step,
+                read_shape=self._read_shape(iso),
             )
             noise.append(replace(channel, name=name, curve=replace(channel.curve, axis=name)))
         metadata: dict[str, Any] = {
@@ -102,6 +103,15 @@ class Camera:
             metadata={key: value for key, value in metadata.items() if value},
             details={"intervals": {name: list(figure[1:]) for name, figure in figures.items()}},
         )
+
+    def _read_shape(self, iso: float) -> float | None:
+        """Between those of any dark frames."""
+        darks = [
+            (math.log(shot.iso), shot.read_shape)
+            for shot in self.shots
+            if shot.read_shape is not None
+        ]
+        return float(np.interp(math.log(iso), *np.array(darks).T)) if darks else None
 
     def _points(self, name: str) -> Points:
         """Of the gain's logarithm, or another figure's square: their errors are about normal."""

@@ -170,6 +170,11 @@ class CameraProfile:
             return self._cameras[name if name in self.cameras else matches[0]]
         raise InputError(f"pass camera= as one of {', '.join(self.cameras)}")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can go to a data loader's workers."""
+        shots = [shot for camera in self._cameras.values() for shot in camera.shots]
+        return type(self), (shots, self.warnings)
+
     def __repr__(self) -> str:
         lines = [
             f"  {name}: {len(camera.shots)} shots at ISO {_span(camera.isos)}"

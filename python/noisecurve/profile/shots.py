@@ -33,6 +33,7 @@ class Shot:
     black_level: tuple[float, ...]
     white_level: tuple[float, ...] | None
     step: float
+    read_shape: float | None
     scales: tuple[float, ...]
     figures: Mapping[str, Estimate]
     doubts: tuple[str, ...]
@@ -54,6 +55,8 @@ def shot_of(model: NoiseModel) -> Shot:
         raise InputError("a channel has no measured noise")
     sheet = data_sheet(model)
     codes = dict.fromkeys(warning.code for warning in (*model.warnings, *sheet.warnings))
+    if math.isnan(sheet.gain) and not math.isnan(sheet.read_noise):
+        codes.pop("narrow-range", None)  # A dark frame has no gain, and the surest read noise.
     return Shot(
         path=str(known.get("path", "")),
         make=str(known.get("make") or ""),
@@ -65,6 +68,7 @@ def shot_of(model: NoiseModel) -> Shot:
         black_level=model.black_level,
         white_level=model.white_level,
         step=sheet.step,
+        read_shape=None if math.isnan(sheet.read_shape) else sheet.read_shape,
         scales=tuple(sheet.scales[name] for name in model.channels),
         figures={name: sheet.estimate(name) for name in PARAMETERS},
         doubts=tuple(code for code in codes if code not in _HARMLESS),

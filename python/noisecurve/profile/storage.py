@@ -87,6 +87,7 @@ def _parse_shot(fields: Any) -> Shot:
         black_level=per_channel("black_level"),
         white_level=None if fields["white_level"] is None else per_channel("white_level"),
         step=number("step", 0),
+        read_shape=None if fields["read_shape"] is None else storage.parse_read_shape(fields),
         scales=per_channel("scales", 1 / _LARGEST),
         figures=_parse_figures(typed(fields, "figures", dict)),
         doubts=_texts(fields, "doubts"),
