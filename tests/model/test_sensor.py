@@ -94,6 +94,13 @@ def test_without_a_black_level_only_the_gain_is_known():
     assert holds(sheet, "read_noise", 8)
 
 
+def test_a_wrong_black_level_is_named_and_leaves_the_gain():
+    with pytest.warns(nc.NoiseWarning, match="that level is wrong"):
+        sheet = blind(Sensor(gain=2), CHART[::2, ::2], black_level=0).sensor()
+    assert sheet.gain == pytest.approx(2, rel=0.04)
+    assert math.isnan(sheet.read_noise)
+
+
 def test_one_lit_field_fixes_neither_gain_nor_read_noise():
     with pytest.warns(nc.NoiseWarning):
         sheet = blind(Sensor(gain=2, read_noise=8), np.full((400, 400), 0.1)).sensor()

@@ -30,6 +30,7 @@ _MOST_COLOURS = 4
 # photograph the faint texture beside it.
 _BEND_IN_LAB, _BEND_IN_SCENE = 0.003, 0.012
 _POOR_FIT = 0.08
+_WRONG_BLACK = 3.0  # standard errors by which the variance at black is negative
 _LOOSE_GAIN = 1.6  # the ratio of its interval's ends
 
 
@@ -127,7 +128,7 @@ class _Fitted:
         saturation = _mean([each.get("saturation") for each in calibrated])
         return DataSheet(
             measured,
-            black_level=_mean([n.black_level for n in shown]),
+            black_level=_mean([n.black_level for n in shown if self.knows_black]),
             saturation=_mean([n.white_level for n in shown])
             if math.isnan(saturation)
             else saturation,
@@ -181,7 +182,13 @@ class _Fitted:
         if not gain.high < _LOOSE_GAIN * gain.low:
             finding = f"the bins fix the gain only to between {gain.low:.3g} and {gain.high:.3g}"
             yield make_warning("narrow-range", finding, remedy="Add darker and brighter images")
-        if not self.knows_black:
+        if not self.knows_black and noise_of(self.model)[self.group[0]].black_level is not None:
+            finding = (
+                "the noise would vanish above the black level, at about "
+                f"{self.transfer.origin:.4g}: that level is wrong, or the noise is no sensor's"
+            )
+            yield make_warning("negative-constant", finding, remedy="Pass the right black_level=")
+        elif not self.knows_black:
             finding = (
                 f"without a black level the read noise is only known to be under {read.high:.3g}, "
                 "and full well and dynamic range are unknown"
@@ -202,8 +209,17 @@ def _filter_warnings(noise: ChannelNoise) -> list[NoiseWarning]:
 
 @lru_cache(maxsize=32)
 def _fitted(model: ModelContents, group: tuple[int, ...]) -> _Fitted:
+    if all(noise_of(model)[index].black_level is not None for index in group):
+        fitted = _fit(model, group, knows_black=True)
+        terms = fitted.transfer.common
+        # Holding a read noise that is plainly negative at zero would bend the gain instead.
+        if terms.mean[READ] > -_WRONG_BLACK * math.sqrt(terms.covariance[READ, READ]):
+            return fitted
+    return _fit(model, group, knows_black=False)
+
+
+def _fit(model: ModelContents, group: tuple[int, ...], knows_black: bool) -> _Fitted:
     noise = [noise_of(model)[index] for index in group]
-    knows_black = all(channel.black_level is not None for channel in noise)
     bandings = [banding_of(model, channel) for channel in noise]
     bins = [
         _sensor_bins(channel, None if channel.banding else banding, knows_black)
