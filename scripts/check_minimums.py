@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import tomllib
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,7 +30,7 @@ def main() -> int:
     options, for_pytest = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.venv or Path(scratch)).resolve()
-        venv.create(folder, with_pip=True)
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
         # -I keeps the checkout's own package, and the caller's, out of the path.
         install = [python, "-Im", "pip", "install", "--quiet"]
