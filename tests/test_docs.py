@@ -26,6 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in examples(page):
         with warnings.catch_warnings():
             warnings.simplefilter("error", DeprecationWarning)
+            # Its older releases use names that pyparsing has since deprecated.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
             exec(compile(example, str(page), "exec"), scope)
 
 

@@ -59,7 +59,8 @@ def export(
         raise click.UsageError("Give one saved model, or images.")
     by_iso = target == "darktable" and paths != [sources[0]]
     accepted = _FOLDER_OPTIONS if by_iso else tuple(options_of(target))
-    if from_profile := len(paths) == 1 and is_saved_model(paths[0]) and is_profile(paths[0]):
+    is_one_file = len(paths) == 1 and paths[0].is_file()
+    if from_profile := is_one_file and is_saved_model(paths[0]) and is_profile(paths[0]):
         if target not in profiles.OPTIONS:
             raise click.UsageError(f"A profile is exported to {' or '.join(profiles.OPTIONS)}.")
         accepted = profiles.OPTIONS[target]

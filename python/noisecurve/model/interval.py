@@ -30,7 +30,8 @@ def sigma_interval(
     lowest, highest = _shared(model, noise)
     # In logarithms, so that the low end stays positive however wide the margin.
     below, above = np.hypot(margin, lowest), np.hypot(np.log1p(margin), highest)
-    return sigma * np.exp(-below / 2), sigma * np.exp(above / 2)
+    with np.errstate(over="ignore"):  # An error beyond all reason leaves no upper bound.
+        return sigma * np.exp(-below / 2), sigma * np.exp(above / 2)
 
 
 def _shared(model: ModelContents, noise: ChannelNoise) -> tuple[float, float]:
