@@ -27,7 +27,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         with warnings.catch_warnings():
             warnings.simplefilter("error", DeprecationWarning)
             # Its older releases use names that pyparsing has since deprecated.
-            warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
+            warnings.filterwarnings("ignore", "", DeprecationWarning, "matplotlib|pyparsing")
             exec(compile(example, str(page), "exec"), scope)
 
 

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from noisecurve._common.atomic import check_destination, naming, output_file
 from noisecurve._common.types import PathLike
 from noisecurve.batch.rows import Record, failed
-from noisecurve.batch.tables import CSV_HEADER, csv_line, json_line
+from noisecurve.batch.tables import CSV_HEADER, csv_line, is_csv_header, json_line
 from noisecurve.errors import InputError
 
 _SUFFIXES = (".csv", ".jsonl")
@@ -103,7 +103,7 @@ class Journal:
         elif self._table and _has_content(self._table):
             with open(self._table, "rb") as file:
                 header, has_rows = file.readline(len(CSV_HEADER)), bool(file.read(1))
-            if not (header.startswith(b"path,camera,") and _begins(CSV_HEADER, header)):
+            if not is_csv_header(header):
                 raise _refusal(self._table, "is not a batch's output, or was edited")
             if has_rows:
                 raise _refusal(self._table, f"cannot be resumed without {self._path.name}")
