@@ -47,7 +47,7 @@ def profile(
     RAWS are files or folders, or one saved profile. With -o NAME.json, each file's result is kept
     in NAME.shots.jsonl, so another run measures only what is new.
     """
-    is_saved = len(raws) == 1 and raws[0].is_file() and storage.is_profile(raws[0])
+    is_saved = len(raws) == 1 and storage.is_profile(raws[0])
     paths = list(raws) if is_saved else image_paths(raws, recursive=recursive)
     files.check_suffix(output, "-o", ".json")
     files.check_outputs([output], paths)

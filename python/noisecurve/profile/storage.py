@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -52,6 +53,8 @@ def load(path: PathLike) -> tuple[list[Shot], list[NoiseWarning]]:
 
 
 def is_profile(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return False
     with open(path, "rb") as file:
         return FORMAT.name.encode() in file.read(1024).replace(b"\0", b"")
 
