@@ -17,7 +17,16 @@ from noisecurve.model.curve import usable_bins
 from noisecurve.model.data_sheet import MEASURED, DataSheet, Estimate
 from noisecurve.model.readout import Banding, LineNoise, mean_banding, mean_line_noise
 from noisecurve.model.summary import is_for_display
-from noisecurve.model.transfer import GAIN, PRNU, READ, Bins, Terms, Transfer, fit_transfer
+from noisecurve.model.transfer import (
+    GAIN,
+    PRNU,
+    READ,
+    Bins,
+    Conditions,
+    Terms,
+    Transfer,
+    fit_transfer,
+)
 from noisecurve.warning_codes import make_warning
 
 # These see only what changes between frames: no PRNU, and in any spectra all the banding.
@@ -26,9 +35,6 @@ _TEMPORAL_METHODS = *_STILL_METHODS, "video"
 _CALIBRATIONS = *_STILL_METHODS, "flat"
 # A sensor has at most this many colours. More channels are bands, each with a response of its own.
 _MOST_COLOURS = 4
-# The usual relative error of an octave of bins: a sensor's own departure from a line, and on a
-# photograph the faint texture beside it.
-_BEND_IN_LAB, _BEND_IN_SCENE = 0.003, 0.012
 _POOR_FIT = 0.08
 _WRONG_BLACK = 3.0  # standard errors by which the variance at black is negative
 _LOOSE_GAIN = 1.6  # the ratio of its interval's ends
@@ -225,16 +231,13 @@ def _fit(model: ModelContents, group: tuple[int, ...], knows_black: bool) -> _Fi
         _sensor_bins(channel, None if channel.banding else banding, knows_black)
         for channel, banding in zip(noise, bandings, strict=True)
     ]
-    from_scene = model.method not in _CALIBRATIONS
-    transfer = fit_transfer(
-        bins,
-        _references(noise),
-        knows_black=knows_black,
+    conditions = Conditions(
+        knows_black,
         has_prnu=model.method not in _STILL_METHODS,
+        from_scene=model.method not in _CALIBRATIONS,
         shared_error=float(np.median([channel.curve.shared_error for channel in noise])),
-        least_bend=_BEND_IN_SCENE if from_scene else _BEND_IN_LAB,
-        from_scene=from_scene,
     )
+    transfer = fit_transfer(bins, _references(noise), conditions)
     darkest = min(float(each.signal.min()) for each in bins) - transfer.origin
     return _Fitted(model, group, transfer, bandings, knows_black, max(darkest, 0))
 
