@@ -84,9 +84,10 @@ class Boundaries {
 class StripFilter {
  public:
   StripFilter(const MutableStack& image, bool guided, const Boundaries& boundaries,
-              const Tables& precision, const BilateralOptions& options)
+              const Tables& precision, const SigmaField& field, const BilateralOptions& options)
       : image_(image),
         boundaries_(boundaries),
+        field_(field),
         first_(guided),
         count_(guided ? image.channels : 1),
         radius_(options.radius),
@@ -119,6 +120,7 @@ class StripFilter {
         }
       }
       look_up(pixels);
+      if (field_.values) follow_field(y);
       specialised<1, 3, 4>(count_, [&](auto count) { filter(pixels, count); });
       for (Index c = first_; c < count_; ++c) {
         std::copy_n(&results_[c * stride_], image_.cols, image_.row(c, y));
@@ -160,6 +162,21 @@ class StripFilter {
 #pragma GCC unroll 8
       for (Index x = 0; x < cols; ++x) scales[x] = table[entries[x]];
     }
+  }
+
+  void follow_field(Index y) {
+    const float* sigma = field_.row(y);
+    specialised<1, 2, 4, 8>(1 << field_.shift, [&](auto side) {
+      const Index cells = ceil_div(image_.cols, side), cols = image_.cols;
+      for (Index c = 0; c < count_; ++c) {
+        float* __restrict scales = &scales_[c * stride_];
+        for (Index cell = 0; cell < cols / side; ++cell) {
+          const float inverse = 1 / sigma[cell];
+          for (int x = 0; x < side; ++x) scales[cell * side + x] *= inverse;
+        }
+        for (Index x = cols / side * side; x < cols; ++x) scales[x] /= sigma[cells - 1];
+      }
+    });
   }
 
   template <int kCount>
@@ -235,6 +252,7 @@ class StripFilter {
 
   const MutableStack image_;
   const Boundaries& boundaries_;
+  const SigmaField field_;
   const Index first_, count_;  // the first channel that is filtered, and how many are compared
   const Index radius_, stride_, table_size_;
   std::vector<Taps> window_;
@@ -244,7 +262,7 @@ class StripFilter {
 
 }  // namespace
 
-void bilateral_filter(const MutableStack& image, const Tables& precision,
+void bilateral_filter(const MutableStack& image, const Tables& precision, const SigmaField& field,
                       const BilateralOptions& options, int threads, const Progress& progress) {
   const Boundaries boundaries(image, options.radius, threads);
   const Index strips = ceil_div(image.rows, kStripRows), passes = image.channels > 1 ? 2 : 1;
@@ -253,8 +271,8 @@ void bilateral_filter(const MutableStack& image, const Tables& precision,
     for (Index start = 0; start < strips; start += batch) {
       const Index count = std::min(batch, strips - start);
       parallel_workers(count, threads, [&] {
-        return [start, filter = StripFilter(image, pass > 0, boundaries, precision, options)](
-                   Index i) mutable { filter(start + i); };
+        return [start, filter = StripFilter(image, pass > 0, boundaries, precision, field,
+                                            options)](Index i) mutable { filter(start + i); };
       });
       progress(static_cast<double>(pass * strips + start + count) / (passes * strips));
     }

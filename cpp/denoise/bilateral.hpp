@@ -16,8 +16,9 @@ struct BilateralOptions {
 // Channel 0 is luminance, and the others chrominance. `precision` gives, for each channel and as a
 // function of luminance, what a squared difference is multiplied by. A neighbour whose sum of such
 // terms is t has the weight (1 - t / 8)^8, or none beyond t = 8: close to exp(-t), and far cheaper.
-// Luminance is filtered first; the chrominance channels then share one set of weights.
-void bilateral_filter(const MutableStack& image, const Tables& precision,
+// Differences are divided by `field`. Luminance is filtered first; the chrominance channels then
+// share one set of weights.
+void bilateral_filter(const MutableStack& image, const Tables& precision, const SigmaField& field,
                       const BilateralOptions& options, int threads, const Progress& progress);
 
 }  // namespace noisecurve

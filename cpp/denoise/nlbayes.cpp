@@ -32,6 +32,7 @@ class TileDenoiser {
       : noisy_image_(noisy),
         pilot_image_(pilot),
         options_(options),
+        field_(noise.field),
         sums_(sums),
         channels_(static_cast<int>(noisy.channels)),
         stride_(kTile + 2 * options.radius + options.patch + kLanes),
@@ -43,6 +44,7 @@ class TileDenoiser {
         corner_weights_(area_),
         row_weights_(area_),
         taper_(options.patch),
+        corner_variances_(field_.values ? area_ : 0),
         row_taper_(round_up_to_lanes(options.patch * channels_)),
         search_(options.patch, stride_),
         filter_(noise, options, channels_, stride_ * channels_) {
@@ -103,6 +105,13 @@ class TileDenoiser {
                    &guide_[y * stride_]);
       }
     }
+    const int centre = options_.patch / 2;
+    for (int y = 0; field_.values && y < height_; ++y) {
+      for (int x = 0; x < width_; ++x) {
+        const float sigma = field_.at(top_ + y + centre, left_ + x + centre);
+        corner_variances_[y * stride_ + x] = sigma * sigma;
+      }
+    }
   }
 
   void denoise_group(int row, int col) {
@@ -112,9 +121,16 @@ class TileDenoiser {
     const int right = std::min(col + radius, width_ - patch);
     search_.nearest(guide_.data(), row, col, {top, left, bottom - top + 1, right - left + 1},
                     options_.group, corners_);
-    const float weight =
-        filter_.run(noisy_.data(), pilot_.empty() ? nullptr : pilot_.data(), corners_);
+    const float weight = filter_.run(noisy_.data(), pilot_.empty() ? nullptr : pilot_.data(),
+                                     corners_, relative_variance());
     if (weight > 0) add_group(weight);
+  }
+
+  float relative_variance() const {
+    if (!field_.values) return 1;
+    float sum = 0;
+    for (const int corner : corners_) sum += corner_variances_[corner];
+    return sum / corners_.size();
   }
 
   void add_group(float weight) {
@@ -169,12 +185,14 @@ class TileDenoiser {
 
   const Stack noisy_image_, pilot_image_;
   const NlBayesOptions options_;
+  const SigmaField field_;
   Sums& sums_;
   const int channels_, stride_, area_;
   Index top_ = 0, left_ = 0;  // of the tile with its margins
   int height_ = 0, width_ = 0;
   Buffer<float> noisy_, pilot_, guide_, removed_, corner_weights_, row_weights_, taper_;
-  Buffer<float> row_taper_;  // the same, repeated for each channel
+  Buffer<float> corner_variances_;  // the field, squared, for the patch at each corner
+  Buffer<float> row_taper_;         // the taper, repeated for each channel
   std::vector<int> corners_;
   PatchSearch search_;
   GroupFilter filter_;

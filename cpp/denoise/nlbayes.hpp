@@ -14,7 +14,8 @@ struct PatchNoise {
   Tables position;  // where each channel lies among the shapes; their mean is interpolated
   const int* axes;  // for each channel, the one whose intensity its tables take
   const float* shapes;
-  Index knots;  // how many shapes there are
+  Index knots;       // how many shapes there are
+  SigmaField field;  // a group has the mean square of this at its patches' centres
 };
 
 struct NlBayesOptions {

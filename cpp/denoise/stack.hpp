@@ -64,6 +64,21 @@ struct Tables {
   }
 };
 
+// What the tables' sigma is multiplied by at each place: a value for each square of 2^shift pixels.
+// Every kernel finds a pixel's noise as this times a table's value at its intensity.
+struct SigmaField {
+  const float* values = nullptr;  // none means 1 everywhere
+  Index rows = 0, cols = 0;
+  int shift = 0;
+
+  const float* row(Index y) const {
+    return values + std::clamp<Index>(y >> shift, 0, rows - 1) * cols;
+  }
+  float at(Index y, Index x) const {
+    return values ? row(y)[std::clamp<Index>(x >> shift, 0, cols - 1)] : 1;
+  }
+};
+
 // Called on the calling thread with the share done, several times a second. It may throw.
 using Progress = std::function<void(double)>;
 

@@ -133,3 +133,33 @@ def test_nlbayes_refuses_what_would_leave_its_buffers(rng, wrong):
     arguments |= {"group": 20, "radius": 5, "stride": 4, **wrong}
     with pytest.raises(ValueError, match=r"must|axis"):
         core.nlbayes_step(picture(rng, 1, 8, 8), None, **arguments, progress=quietly, threads=1)
+
+
+@given(rows=st.integers(2, 20), cols=st.integers(2, 40))
+def test_repair_defects(simd_level, rows, cols):
+    rng = np.random.default_rng(cols)
+    image = picture(rng, 2, rows, cols)
+    image += 90 * rng.choice([-1, 0, 1], image.shape, p=[0.04, 0.92, 0.04])
+    margin = np.outer([1, 1.3], np.linspace(5.1, 15.1, 500))
+    expected = reference.repair_defects(image, margin)
+    np.testing.assert_array_equal(core.repair_defects(image, margin, 2), expected)
+
+
+@pytest.mark.parametrize("shift", [0, 2, 3])
+def test_a_field_multiplies_sigma_where_it_lies(simd_level, rng, shift):
+    image = picture(rng, 1, 21, 190)
+    values = np.ones((-(-21 >> shift), -(-190 >> shift)), np.float32)
+    values[:, 64 >> shift :] = 2
+    arguments = nlbayes_arguments(rng, 1, 4) | {"group": 20, "radius": 3, "stride": 4}
+
+    def both(factor, field=None):
+        filtered = image.copy()
+        core.bilateral(filtered, np.full((1, 1), 0.01 / factor**2), 2, 2, 0, quietly, 1, field)
+        louder = arguments | {"sigma": factor * arguments["sigma"], "field": field}
+        return np.vstack(
+            [filtered, core.nlbayes_step(image, None, **louder, progress=quietly, threads=1)]
+        )
+
+    found = both(1, (values, shift))
+    np.testing.assert_allclose(found[..., :48], both(1)[..., :48], atol=0.02)
+    np.testing.assert_allclose(found[..., 80:], both(2)[..., 80:], atol=0.02)

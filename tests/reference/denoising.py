@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dctn, idctn
+from scipy.ndimage import correlate1d, map_coordinates
 
 TILE = 64
 
@@ -130,3 +132,102 @@ def _nearest(patches, row, col, radius, count):
     keys[row - top, col - left] = -1
     rows, cols = np.unravel_index(np.argsort(keys, None, kind="stable")[:count], keys.shape)
     return rows + top, cols + left
+
+
+def repair_defects(image, margin):
+    padded = np.pad(image, [(0, 0), (1, 1), (1, 1)], "reflect")
+    around = sliding_window_view(padded, (3, 3), (1, 2)).reshape(*image.shape, 9)
+    sides = np.median(around[..., [1, 3, 5, 7]], -1) - np.median(around[..., [0, 2, 6, 8]], -1)
+    ordered = np.sort(np.delete(around, 4, -1))
+    median, low, high = np.median(ordered, -1), ordered[..., 1], ordered[..., 6]
+    excess = np.maximum(image - high, low - image) - (high - low) / 2
+    limit = np.array([look_up(table, plane) for table, plane in zip(margin, median, strict=True)])
+    is_star = sides * (image - median) >= 0.2 * (image - median) ** 2
+    return np.where((excess > limit) & ~is_star, median, image)
+
+
+def flow_at(flow, y, x):
+    shifts, cell, *zoom = flow
+    at = [[y / (cell * zoom[0]) - 0.5], [x / (cell * zoom[1]) - 0.5]]
+    found = (map_coordinates(shifts[..., k], at, order=1, mode="nearest")[0] for k in (0, 1))
+    return np.multiply(list(found), zoom)
+
+
+def _square(plane, top, left, side):
+    rows, cols = (
+        np.clip(np.arange(side) + start, 0, size - 1)
+        for start, size in zip((top, left), plane.shape, strict=True)
+    )
+    return plane[np.ix_(rows, cols)].astype(float)
+
+
+def _raised_cosine(side):
+    return np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+
+
+def lucas_kanade_step(first, second, start, cell):
+    """`refine_flow` from one shift everywhere, with one iteration and no smoothing."""
+    weight = np.sqrt(np.outer(_raised_cosine(16), _raised_cosine(16))).ravel()
+    found = np.zeros((*(-(-size // cell) for size in first.shape), 2))
+    for index in np.ndindex(found.shape[:2]):
+        top, left = np.multiply(index, cell) + (cell - 16) // 2
+        own = _square(first, top - 1, left - 1, 18)
+        at = np.indices((16, 16)) + np.add((top, left), start)[:, None, None]
+        difference = map_coordinates(second, at, float, order=1, mode="nearest") - own[1:-1, 1:-1]
+        terms = [part.ravel() for part in (*np.array(np.gradient(own))[:, 1:-1, 1:-1], difference)]
+        moments = np.cov(terms, aweights=weight, ddof=0)
+        structure = moments[:2, :2] + 0.01 * np.trace(moments[:2, :2]) * np.eye(2)
+        found[index] = start - np.clip(np.linalg.solve(structure, moments[:2, 2]), -1, 1)
+    return found
+
+
+def warp(plane, flow, overlap):
+    step, taps = (8, 8) if overlap else (16, 6)
+    taper = np.outer(*[_raised_cosine(16)] * 2) if overlap else 1
+    out = np.zeros(np.add(plane.shape, 32))
+    for top, left in itertools.product(*(range(-12 * overlap, n, step) for n in plane.shape)):
+        whole, phase = np.divmod(np.floor(32 * flow_at(flow, top + 8, left + 8) + 0.5), 32)
+        offsets = np.arange(taps) - (taps // 2 - 1) - phase[:, None] / 32
+        down, across = np.sinc(offsets) * np.sinc(offsets / (taps / 2))
+        source = _square(
+            plane, *(np.add(whole.astype(int), (top, left)) - (taps // 2 - 1)), 15 + taps
+        )
+        kernel = np.outer(down / down.sum(), across / across.sum())
+        moved = np.tensordot(sliding_window_view(source, kernel.shape), kernel)
+        out[top + 16 :, left + 16 :][:16, :16] += taper * moved
+    return out[16:-16, 16:-16]
+
+
+def merge_frames(own, frames, flows, variance, spectra, tolerance, steepness, overlap):
+    """The merged frame, and for each channel the share of noise that is left in each cell."""
+    cell, margin = (4, 4) if overlap else (8, 0)
+    taper = np.outer(*[_raised_cosine(8)] * 2) if overlap else 1
+    padding = [(margin, margin + -size % cell) for size in own.shape[1:]]
+
+    def blocks(plane):
+        return sliding_window_view(np.pad(plane, padding), (8, 8))[::cell, ::cell]
+
+    inside = blocks(np.ones(own.shape[1:])).mean(axis=(2, 3))
+    luminance = blocks(own[0]).mean(axis=(2, 3)) / inside
+    merged, left = [], []
+    for c, plane in enumerate(own):
+        moved = [warp(frame[c], flow, overlap) for frame, flow in zip(frames, flows, strict=True)]
+        difference = dctn([blocks(each - plane) for each in moved], axes=(3, 4), norm="ortho")
+        noise = (look_up(variance[c], luminance) * inside)[..., None, None] * spectra[c]
+        energy = difference**2 / noise
+        of_mean, energy[..., 0, 0] = energy[..., 0, 0].copy(), energy[..., 1, 0]
+        for axis in (3, 4):
+            energy = correlate1d(energy, np.array([1, 2, 2, 2, 1]) / 8, axis)
+        energy += 0.2 / 64 * of_mean[..., None, None]
+        energy[..., 0, 0] += 10 / 64 * np.maximum(of_mean - 4, 0)
+        weights = 1 / (1 + steepness * np.maximum(energy - tolerance, 0))
+        total = 1 + weights.sum(axis=0)
+        change = idctn((weights * difference).sum(axis=0) / total, axes=(2, 3), norm="ortho")
+        out = np.pad(plane.astype(float), padding)
+        for y, x in np.ndindex(change.shape[:2]):
+            out[y * cell :, x * cell :][:8, :8] += taper * change[y, x]
+        merged.append(out[margin:, margin:][: plane.shape[0], : plane.shape[1]])
+        share = ((1 + (weights**2).sum(axis=0)) / total**2 * spectra[c]).sum(axis=(2, 3))
+        share = sliding_window_view(share, (8 // cell,) * 2).mean(axis=(2, 3))
+        left.append(share / spectra[c].sum())
+    return np.array(merged), np.array(left)

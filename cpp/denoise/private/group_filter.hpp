@@ -38,7 +38,8 @@ class GroupFilter {
 
   // Estimates the noise of the patches at `corners`, and returns the weight that the estimates
   // deserve: zero if the group's values overflow.
-  float run(const float* noisy, const float* pilot, const std::vector<int>& corners) {
+  float run(const float* noisy, const float* pilot, const std::vector<int>& corners,
+            float relative_variance) {
     using namespace simd;
     const int count = static_cast<int>(corners.size());
     const Rows patches = rows_of(patches_), system = rows_of(system_);
@@ -47,7 +48,7 @@ class GroupFilter {
     multiply<1, Part::kUpperTriangle>(zeros, {patches.data, 1, cols_}, patches, rows_, count, cols_,
                                       system);
     if (pilot) gather(noisy, corners);
-    add_noise(static_cast<float>(count));
+    add_noise(count * relative_variance);
     const float trace = system_.diagonal().head(size_).sum();
     if (!(trace > 1e-30f && trace < 1e30f)) return 0;
     const float ridge = kRidge * trace;

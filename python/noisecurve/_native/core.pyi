@@ -208,6 +208,7 @@ def bilateral(
     guidance: float,
     progress: Callable[[float], object],
     threads: int,
+    field: tuple[NDArray[np.float32], int] | None = None,
 ) -> None: ...
 def nlbayes_step(
     level: NDArray[np.float32],
@@ -223,4 +224,30 @@ def nlbayes_step(
     stride: int,
     progress: Callable[[float], object],
     threads: int,
+    field: tuple[NDArray[np.float32], int] | None = None,
 ) -> NDArray[np.float32]: ...
+def repair_defects(
+    image: NDArray[np.float32], margin: NDArray[np.float64], threads: int
+) -> NDArray[np.float32]: ...
+def refine_flow(
+    first: NDArray[np.float32],
+    second: NDArray[np.float32],
+    start: Sequence[tuple[NDArray[np.float32], int, float, float]],
+    cell: int,
+    reach: int,
+    iterations: int,
+    smoothness: float,
+    threads: int,
+) -> NDArray[np.float32]: ...
+def merge_frames(
+    reference: NDArray[np.float32],
+    frames: Sequence[NDArray[np.float32]],
+    flows: Sequence[tuple[NDArray[np.float32], int, float, float]],
+    variance: NDArray[np.float64],
+    spectra: NDArray[np.float64],
+    tolerance: float,
+    steepness: float,
+    overlap: bool,
+    threads: int,
+    field: tuple[NDArray[np.float32], int] | None = None,
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
