@@ -25,6 +25,7 @@ from common import best_time, photo_mosaic, photographs, print_table, real_pairs
 from noisecurve._native import core
 from noisecurve.denoisers import pyramid
 from noisecurve.denoisers.entry import denoise_pixels
+from noisecurve.denoisers.recipe import Recipe
 from noisecurve.image import from_array
 from noisecurve.simulate import Camera, Sensor
 from noisecurve.simulate.scenes import blurred
@@ -153,9 +154,8 @@ def _stage(
     noisy: np.ndarray, model: nc.NoiseModel, settings: pyramid.Settings, strength: float
 ) -> np.ndarray:
     run = partial(pyramid.denoise, settings=settings)
-    return denoise_pixels(
-        from_array(noisy), model, run, strength, lambda _: None, core.default_threads()
-    )
+    recipe = Recipe(run, strength, threads=core.default_threads())
+    return denoise_pixels(from_array(noisy), model, recipe, lambda _: None)
 
 
 def _constant(model: nc.NoiseModel) -> nc.NoiseModel:

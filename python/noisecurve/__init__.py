@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from noisecurve.batch import estimate_many
     from noisecurve.calibration import calibrate
     from noisecurve.denoisers import denoise
+    from noisecurve.denoisers.clips.entry import denoise_video
     from noisecurve.estimators.estimate import estimate
     from noisecurve.estimators.informative.maps import informative_map
     from noisecurve.estimators.sigma import estimate_sigma
@@ -27,6 +28,7 @@ _LAZY_NAMES = {
     "NoiseModel": "model.noise_model",
     "calibrate": "calibration",
     "denoise": "denoisers",
+    "denoise_video": "denoisers.clips.entry",
     "estimate": "estimators.estimate",
     "estimate_many": "batch",
     "estimate_sigma": "estimators.sigma",
@@ -46,6 +48,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "denoise",
+    "denoise_video",
     "estimate",
     "estimate_many",
     "estimate_sigma",

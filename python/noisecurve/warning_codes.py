@@ -183,6 +183,10 @@ CODES: dict[str, tuple[str, str]] = {
         "no noise could be measured in a channel, so it is unchanged",
         "To denoise it, give a model",
     ),
+    "rounded-result": (
+        "the light is a few counts a pixel or less, so rounding the result changes much of it",
+        'Pass dtype="float32"',
+    ),
     "other-units": (
         "the image is far brighter or darker than the one that the model was measured on",
         "Convert the image to the units of the model",

@@ -90,7 +90,7 @@ def test_one_file_goes_into_a_new_folder_and_only_a_raw_becomes_a_dng(cli, noisy
         ("noisy.png -o absent/out.png", 1, "folder does not exist"),
         ("noisy.png -o out.png --strength nan", 2, "strength"),
         ("noisy.png noisy.png -o out.png", 2, "folder"),
-        ("stack.tif -o out.tif", 1, "several images"),
+        ("stack.tif -o out.png", 1, "stack of"),
         ("floats.npy -o out.png", 1, "use .tif"),
     ],
 )

@@ -57,3 +57,16 @@ def channel_index(channels: Sequence[str], channel: ChannelKey) -> int:
         return int(channel) % len(channels)
     problem = "there are several channels" if channel is None else f"no channel {channel!r}"
     raise InputError(f"{problem}: pass channel= as one of {', '.join(channels)}, or its index")
+
+
+def axes(value: object, shape: tuple[int, ...]) -> str:
+    """tifffile's letters for an array of that shape. Only Q, an unknown axis, may be repeated."""
+    letters = value.upper() if isinstance(value, str) else ""
+    named = letters.replace("Q", "")
+    sound = letters.isalpha() and len(set(named)) == len(named) and {"Y", "X"} <= set(named)
+    if not sound or len(letters) != len(shape):
+        raise InputError(
+            f'axes must have a letter for each axis of shape {shape}, such as "ZYX", with '
+            f"Y and X among them, not {value!r}"
+        )
+    return letters

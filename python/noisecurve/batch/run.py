@@ -46,6 +46,7 @@ def estimate_many(
     headerless: Mapping[str, Any] | None = None,
     threads: int | None = None,
     extension: Extension = None,
+    axes: str | None = None,
     **method_options: Any,
 ) -> Generator[Row, None, None]:
     """Measures each file on its own, in parallel, going on past those that fail.
@@ -62,7 +63,7 @@ def estimate_many(
     headerless : for sensor dumps, `read`'s shape, dtype, offset and row_bytes, in a dict.
     threads : how many cores to use, all by default. On a cluster: for each file, 1 by default.
     method, **method_options : as in `estimate`.
-    channel_axis, alpha, cfa, mask, black_level, white_level, extension : likewise, for each file.
+    channel_axis, alpha, cfa, mask, black_level, white_level, extension, axes : for each file.
 
     Yields
     ------
@@ -79,9 +80,8 @@ def estimate_many(
     threads = 1 if client is not None and threads is None else checks.thread_count(threads)
     mask = None if mask is None else np.asarray(mask)
     given = channel_axis, alpha, cfa, mask, black_level, white_level
-    task = Task(
-        method, method_options, SourceOptions(*given, headerless=headerless, extension=extension)
-    )
+    reading = SourceOptions(*given, headerless=headerless, extension=extension, axes=axes)
+    task = Task(method, method_options, reading)
     files = batch_paths(paths, dumps=bool(headerless))
     journal = None if output is None else Journal(output, task.fingerprint())
     return _rows(files, task, client, journal, progress, threads)

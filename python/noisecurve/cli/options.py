@@ -63,12 +63,15 @@ def cfa(text: str) -> str:
     return text
 
 
-def _assignments(texts: Sequence[str]) -> dict[str, Any]:
+def _assignments(texts: Sequence[str], as_typed: bool = False) -> dict[str, Any]:
     values = {}
     for text in texts:
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"{text!r} is not NAME=VALUE")
+        if as_typed:
+            values[name] = value
+            continue
         word = value.capitalize() if value.lower() in ("true", "false", "none") else value
         try:
             values[name.replace("-", "_")] = ast.literal_eval(word)
@@ -77,14 +80,14 @@ def _assignments(texts: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def assignment_flag(description: str) -> Decorator:
+def assignment_flag(
+    description: str, names: Sequence[str] = ("-O", "--option", "options"), as_typed: bool = False
+) -> Decorator:
     return click.option(
-        "-O",
-        "--option",
-        "options",
+        *names,
         multiple=True,
         metavar="NAME=VALUE",
-        callback=parsed(_assignments),
+        callback=parsed(functools.partial(_assignments, as_typed=as_typed)),
         help=description,
     )
 

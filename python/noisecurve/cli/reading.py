@@ -26,6 +26,7 @@ class Reading:
     white_level: Level
     mask: Path | None
     channel_axis: int | None
+    axes: str | None
     extension: str | None
     recursive: bool
     threads: int | None
@@ -70,6 +71,7 @@ class Reading:
             self.threads,
             self.headerless(),
             extension=self.extension,
+            axes=self.axes,
         )
 
     def first_image(self, path: Path, start: int = 0) -> Image:
@@ -122,6 +124,7 @@ reading_flags = bundle(
             metavar="N",
             help="The axis of the channels in a .npy file.",
         ),
+        click.option("--axes", metavar="LETTERS", help="Of a stack in a .npy file, such as TZCYX."),
         click.option(
             "--extension",
             metavar="NAME",

@@ -16,8 +16,9 @@ _MOST_BANDS, _BANDS_AT_ONCE = 9, 4
 
 @dataclass(frozen=True)
 class Bundle:
-    """`channels` index the image's, one for each plane. `targets` are views of the result."""
+    """`channels` index `image_channels`, one for each plane. `targets` are views of the result."""
 
+    image_channels: tuple[str, ...]
     channels: list[int]
     planes: list[Plane]
     targets: list[Array]
@@ -52,6 +53,7 @@ def bundles(image: Image, pixels: Array, result: Array) -> list[Bundle]:
         groups = list(_neighbouring_sites(image.cfa, image.channels))
     return [
         Bundle(
+            image.channels,
             [channel for channel, _ in group],
             [Plane(pixels[view], None if valid is None else valid[view]) for _, view in group],
             [result[view] for _, view in group],

@@ -1,37 +1,30 @@
 """`denoise`: from any source and any model, through one of the methods, to a clean image."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, TypeAlias, overload
+from typing import Any, overload
 
-import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from noisecurve._common import checks
-from noisecurve._common.types import Array, Floats, PathLike
-from noisecurve._native import core
-from noisecurve._native.plane import kernel_values
-from noisecurve.denoisers import gaps, models, nlbayes, pyramid
-from noisecurve.denoisers.bundles import Bundle, bundles, whole_periods
+from noisecurve._common.types import Array, PathLike
+from noisecurve.denoisers import models, pyramid, stacks, steps
+from noisecurve.denoisers.bundles import Bundle
+from noisecurve.denoisers.canvas import Canvas, shaped_like, with_pixels
 from noisecurve.denoisers.colour import opponent_basis
-from noisecurve.denoisers.levels import Progress, Stack, part
-from noisecurve.denoisers.noise import WorkingNoise, working_noise
-from noisecurve.errors import InputError
+from noisecurve.denoisers.levels import Progress, part
+from noisecurve.denoisers.models import Model
+from noisecurve.denoisers.recipe import Job, Recipe, check_function, checked_recipe
+from noisecurve.errors import InputError, emit
 from noisecurve.image import Cfa, Image, Level
-from noisecurve.model.contents import channel_indices, noise_of
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
-
-# Takes the image in the given colour basis, which it may overwrite, and returns it denoised.
-Method: TypeAlias = Callable[[Stack, WorkingNoise, Floats, Progress, int], Stack]
-METHODS: dict[str, Method] = {"nlbayes": nlbayes.denoise, "pyramid": pyramid.denoise}
-Model: TypeAlias = NoiseModel | PathLike | None
-_GREATEST_STRENGTH = 100
+from noisecurve.sources import OneSource, SourceOptions, images, is_path, one_image
+from noisecurve.sources.axes import array_stack
 
 
 @overload
-def denoise(source: PathLike | Image, model: Model = None, **options: Any) -> Image: ...
+def denoise(source: Image, model: Model = None, **options: Any) -> Image: ...
+@overload
+def denoise(source: PathLike, model: Model = None, **options: Any) -> Any: ...
 @overload
 def denoise(source: ArrayLike, model: Model = None, **options: Any) -> Array: ...
 def denoise(  # type: ignore[misc]
@@ -40,7 +33,11 @@ def denoise(  # type: ignore[misc]
     *,
     method: str = "nlbayes",
     strength: float = 1.0,
+    dtype: DTypeLike | None = None,
+    repair_defects: bool = False,
     denoiser: pyramid.PlaneDenoiser | None = None,
+    axes: str | None = None,
+    out: Any = None,
     channel_axis: int | None = None,
     alpha: bool = False,
     cfa: Cfa = None,
@@ -49,136 +46,99 @@ def denoise(  # type: ignore[misc]
     white_level: Level = None,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Array | Image:
-    """Removes the noise that a model describes.
+) -> Any:
+    """Removes the noise that a model describes, from an image or a stack.
 
     NaN, masked and transparent pixels, constant padding and alpha come back unchanged.
 
     Parameters
     ----------
-    source : an array, a path or an `Image`. A mosaic is denoised as a mosaic.
+    source : an array, a path or an `Image`. A mosaic is denoised as a mosaic. In a stack, each
+        image is helped by its neighbours in time or depth.
     model : a `NoiseModel` or its file, in the image's units. Without one it is estimated.
     method : "nlbayes" for quality, or "pyramid" for speed.
     strength : multiplies the model's sigma. 0 changes nothing.
+    dtype : of the result, in place of the source's. Values are not rescaled. Use a float type in
+        low light, where rounding would lose much of it.
+    repair_defects : also replace hot, dead and impulse pixels.
     denoiser : for "pyramid", a function to take the bilateral filter's place at each level.
         `denoiser(plane, sigma)` gets one 2-D luminance or chrominance plane and the sigma of each
         of its pixels, and returns the plane denoised.
-    channel_axis, alpha, cfa, mask, black_level, white_level, threads : as for `estimate`.
+    out : with `axes`, the array to write each image's result to, such as a Zarr array or a memory
+        map. It may be the source.
+    axes, channel_axis, alpha, cfa, mask, black_level, white_level, threads : as for `estimate`.
     progress : called with the share done, from 0 to 1. Raising in it stops the work.
 
     Returns
     -------
-    For an array, one of the same shape and dtype. For a path or an `Image`, an `Image`.
+    For an array, one of the same shape. For a path or an `Image`, an `Image`; for a file of several
+    images, a list of them, which `noisecurve.io.write_image` writes back with the file's axes.
 
     Raises
     ------
     InputError
         If the input or an option cannot be used, or the model is for other channels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import noisecurve as nc
+    >>> counts = np.random.default_rng(0).poisson(0.5, (4, 64, 64)).astype(np.uint16)
+    >>> model = nc.NoiseModel.poisson_gaussian(gain=1, read_noise=0)
+    >>> clean = nc.denoise(counts, model, axes="TYX", dtype="float32")
+    >>> round(float(clean.mean()), 1), bool(clean.std() < 0.1)
+    (0.5, True)
     """
-    run = METHODS[checks.choice("method", method, METHODS)]
-    strength = checks.number("strength", strength, 0, _GREATEST_STRENGTH)
-    threads = checks.thread_count(threads)
-    for name, function in (("denoiser", denoiser), ("progress", progress)):
-        if function is not None and not callable(function):
-            raise InputError(f"{name} must be a function, not a {type(function).__name__}")
-    if denoiser is not None:
-        if method != "pyramid":
-            raise InputError('denoiser= is the filter of each level of method="pyramid"')
-        run = partial(pyramid.denoise_with, denoiser)
-    known = None if model is None else models.given(model)
-    is_array = not (is_path(source) or isinstance(source, Image))
-    if known and is_array and cfa is None and len(known.channels) > 1 and _is_flat(source):
-        cfa = known.metadata.get("cfa")  # A mosaic like the one measured.
+    recipe = checked_recipe(method, strength, denoiser, dtype, repair_defects, threads)
+    check_function("progress", progress)
+    job = Job(None if model is None else models.given(model), recipe, {})
     options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
+    report = progress or (lambda _: None)
+    if stack := array_stack(source, replace(options, axes=axes)):
+        return stacks.denoise_array(stack, out, job, report)
+    if out is not None:
+        raise InputError("out= is for an array with axes=")
+    if is_path(source) or isinstance(source, Image):
+        pages = denoise_pages(list(images(source, options)), job, report)
+        return pages[0] if len(pages) == 1 else pages
     image = one_image(source, options)
-    if known and is_array and cfa is None and len(image.channels) == len(known.channels) > 1:
-        # An array's channels have no names of their own.
-        named = not known.channels[0].startswith("C")
-        image = replace(image, channels=known.channels) if named else image
-    if known:
-        models.check_match(known, image)
+    if job.model and cfa is None:
+        image = models.named_as(image, job.model)
+    pixels = denoise_pages([image], job, report)[0].pixels
+    return shaped_like(source, pixels, image.alpha, channel_axis)
+
+
+def denoise_pages(pages: Sequence[Image], job: Job, progress: Progress) -> list[Image]:
+    """The images of one file."""
+    if len(pages) > 1:
+        return stacks.denoise_pages(pages, job, progress)
+    model = job.model
+    if model:
+        models.check_match(model, pages[0])
     else:
-        known = models.estimated(image, threads)
-    pixels = denoise_pixels(image, known, run, strength, progress or (lambda _: None), threads)
-    if not is_array:
-        return replace(image, pixels=pixels)
-    return _shaped_like(source, pixels, image.alpha, channel_axis)
+        model = models.measured(pages, job.recipe.threads, job.estimating)
+        models.tell(model.warnings)
+    return [with_pixels(pages[0], denoise_pixels(pages[0], model, job.recipe, progress))]
 
 
-def denoise_pixels(
-    image: Image, model: NoiseModel, run: Method, strength: float, progress: Progress, threads: int
-) -> Array:
-    """The image's pixels denoised, in their shape and type."""
-    if image.pixels.dtype == bool:
-        raise InputError("a boolean image cannot be denoised: convert it to a numeric type")
-    pixels = kernel_values(image.pixels)
-    if image.cfa is not None:
-        pixels = whole_periods(pixels, image.cfa)
-    result = np.empty_like(pixels, subok=False)
-    parts = bundles(image, pixels, result)
-    for index, bundle in enumerate(parts):
-        stage = part(progress, index / len(parts), (index + 1) / len(parts))
-        _denoise_bundle(bundle, image, model, run, strength, stage, threads)
+def denoise_pixels(image: Image, model: NoiseModel, recipe: Recipe, progress: Progress) -> Array:
+    """The image's pixels denoised, in their shape."""
+    canvas = Canvas(image, recipe.dtype)
+    count = len(canvas.bundles)
+    for index, bundle in enumerate(canvas.bundles):
+        _denoise_bundle(bundle, model, recipe, part(progress, index / count, (index + 1) / count))
     progress(1.0)
-    height, width = image.pixels.shape[:2]
-    return _in_type(result[:height, :width], image.pixels.dtype)
+    emit(canvas.warnings())
+    return canvas.result()
 
 
-def _denoise_bundle(
-    bundle: Bundle,
-    image: Image,
-    model: NoiseModel,
-    run: Method,
-    strength: float,
-    progress: Progress,
-    threads: int,
-) -> None:
-    indices = channel_indices(model, image.channels)
-    indices = [indices[index] for index in bundle.channels]
-    own = [noise_of(model)[index] for index in indices]
-    white = not any(channel.spectra for channel in own)
-    noise = working_noise(
-        [gaps.without_padding(plane, white, threads) for plane in bundle.planes],
-        [image.channels[index] for index in bundle.channels],
-        own,
-        models.correlations(model, indices),
-        strength,
-    )
-    if noise is not None:
-        basis = opponent_basis(noise)
-        # NL-Bayes takes the channels as stored, since their noise depends on their own levels.
-        mixing = np.eye(len(basis)) if run is nlbayes.denoise else basis
-        stack = core.read_mixed(noise.planes, mixing, threads)
-        clean = run(stack, noise, basis, progress, threads)
-        core.write_unmixed(noise.planes, mixing, clean, bundle.targets, threads)
-    # Filtering its neighbours' noise spreads into a channel that has none.
-    for index, (plane, target) in enumerate(zip(bundle.planes, bundle.targets, strict=True)):
-        if noise is None or not noise.noisy[index]:
-            target[...] = plane.values
-
-
-def _is_flat(source: object) -> bool:
-    return getattr(source, "ndim", None) == 2
-
-
-def _in_type(result: Array, dtype: np.dtype[np.generic]) -> Array:
-    if dtype.kind in "iu" and result.dtype.kind == "f":
-        limits = np.iinfo(dtype.name)
-        # The largest 64-bit integers round up to a float that is out of range.
-        top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-        result = np.clip(np.rint(result), limits.min, top)
-    return result.astype(dtype, copy=False)
-
-
-def _shaped_like(
-    source: Any, pixels: Array, opacity: Array | None, channel_axis: int | None
-) -> Array:
-    if opacity is not None:
-        pixels = np.dstack([pixels, opacity]).astype(pixels.dtype, copy=False)
-    if np.ndim(source) == 3:
-        pixels = np.moveaxis(
-            np.atleast_3d(pixels), -1, -1 if channel_axis is None else channel_axis
-        )
-    if isinstance(source, np.ndarray) and hasattr(source, "mask"):
-        return np.ma.masked_array(pixels, np.ma.getmask(source).copy())
-    return pixels
+def _denoise_bundle(bundle: Bundle, model: NoiseModel, recipe: Recipe, progress: Progress) -> None:
+    planes = steps.usable_planes(bundle, model, recipe.threads)
+    noise = steps.noise_in(bundle, planes, model, recipe.strength)
+    if noise is None:
+        return steps.leave_unchanged(bundle)
+    basis = opponent_basis(noise)
+    mixing = steps.filter_basis(basis, recipe)
+    stack = steps.read(noise.planes, noise, mixing, recipe)
+    clean = steps.filtered(stack, noise, basis, recipe, progress)
+    return steps.write(bundle, noise.planes, noise, mixing, clean, recipe.threads)

@@ -24,6 +24,22 @@ def part(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + share * (end - start))
 
 
+def coarsest(image: Stack, level: int, threads: int) -> Stack:
+    """The image halved `level` times."""
+    for _ in range(level):
+        image = core.reduce_level(image, threads)
+    return image
+
+
+def expanded(image: Stack, full: tuple[int, ...], level: int, to: int, threads: int) -> Stack:
+    """From one level to a finer one, of an image whose full shape is `full`."""
+    for finer in reversed(range(to, level)):
+        larger = np.zeros((len(image), *(-(-side >> finer) for side in full[-2:])), np.float32)
+        core.add_expanded(image, larger, threads)
+        image = larger
+    return image
+
+
 def coarse_to_fine(
     image: Stack, count: int, denoise: LevelDenoiser, progress: Progress, threads: int
 ) -> Stack:

@@ -1,20 +1,28 @@
 """Finding the model to denoise an image with."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from noisecurve._common.types import Floats, PathLike
 from noisecurve.denoisers.noise import sample
-from noisecurve.errors import InputError, InsufficientDataError, emit
-from noisecurve.estimators.estimate import estimate_image
-from noisecurve.image import Image, kernel_planes
-from noisecurve.model.contents import channel_indices, correlations_of, noise_of
+from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
+from noisecurve.estimators.estimate import estimate_source
+from noisecurve.estimators.partial import widened
+from noisecurve.image import Image, default_channels, kernel_planes, override
+from noisecurve.model.contents import channel_indices, correlations_of, formula_noise, noise_of
 from noisecurve.model.matching import mismatches
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import is_path
-from noisecurve.warning_codes import make_warning
+from noisecurve.sources import SourceOptions, is_path
+from noisecurve.warning_codes import CODES, make_warning
+
+Model: TypeAlias = NoiseModel | PathLike | None
+# The noise need only be known at the intensities that the image has, and cuts are seen to.
+_IRRELEVANT = "narrow-range", "scene-cut"
+# These say that no one model fits all the images.
+UNLIKE_PARTS = "parts-disagree", "interleaved-frames"
 
 
 def given(model: NoiseModel | PathLike) -> NoiseModel:
@@ -28,21 +36,72 @@ def given(model: NoiseModel | PathLike) -> NoiseModel:
     )
 
 
-def estimated(image: Image, threads: int) -> NoiseModel:
-    """The image's own model. A channel with nothing to measure gets a sigma of zero."""
+def named_as(image: Image, model: NoiseModel) -> Image:
+    """An array's channels have no names of their own, and take the model's.
+
+    A grey array that comes with a mosaic's model is a mosaic like the one measured.
+    """
+    if image.cfa is not None or len(model.channels) == 1:
+        return image
+    if image.pixels.ndim == 2:
+        return override(image, cfa=model.metadata.get("cfa"))
+    unnamed = image.channels == default_channels(len(model.channels))
+    if unnamed and not model.channels[0].startswith("C"):
+        return replace(image, channels=model.channels)
+    return image
+
+
+def measured(
+    images: Iterable[Image], threads: int, options: Mapping[str, Any] | None = None
+) -> NoiseModel:
+    """The images' own model. What has nothing to measure gets a sigma of zero.
+
+    `options` are those of `estimate`: `method`, and that method's own.
+    """
+    settings, found = dict(options or {}), list(images)
+    method = settings.pop("method", "auto")
     try:
-        model = estimate_image(image, "auto", threads)
+        model = estimate_source(found, SourceOptions(threads=threads), method, settings)
     except InsufficientDataError as error:
-        zero = noise_of(NoiseModel.white(0))[0]
-        model = NoiseModel([replace(zero, name=name) for name in image.channels], method="auto")
-        model.warnings.append(make_warning("not-denoised", f"{error}. The image is unchanged"))
-    for index, warning in enumerate(model.warnings):
-        if warning.code == "missing-channel":
-            cause = warning.message.partition(". Sigma")[0]
-            model.warnings[index] = make_warning("not-denoised", f"{cause}. That is unchanged")
-    # The noise need only be known at the intensities that the image has.
-    emit(warning for warning in model.warnings if warning.code != "narrow-range")
+        warning = make_warning("not-denoised", f"{error}. That image is unchanged")
+        silent = replace(formula_noise((0.0,)), name=found[0].channels[0])
+        return widened(NoiseModel([silent], method=method, warnings=[warning]), found[0].channels)
     return model
+
+
+def tell(warnings: Iterable[NoiseWarning]) -> None:
+    """Issues those of an estimate's warnings that bear on denoising."""
+    for warning in warnings:
+        if warning.code == "missing-channel":
+            finding = warning.message.removesuffix(f". {CODES[warning.code][1]}")
+            emit([make_warning("not-denoised", f"{finding}, so that channel is unchanged")])
+        elif warning.code not in _IRRELEVANT:
+            emit([warning])
+
+
+def joined(parts: Sequence[NoiseModel]) -> NoiseModel:
+    """One model of all their channels. The correlation between the parts is unknown."""
+    if len(parts) == 1:
+        return parts[0]
+    ends = np.cumsum([len(part.channels) for part in parts])
+    matrices = np.full((max(len(correlations_of(p)) for p in parts), ends[-1], ends[-1]), np.nan)
+    for part, end in zip(parts, ends, strict=True):
+        own = slice(end - len(part.channels), end)
+        for scale, matrix in enumerate(matrices):
+            matrix[own, own] = part.correlation(scale)
+    return NoiseModel(
+        [noise for part in parts for noise in noise_of(part)],
+        method=parts[0].method,
+        correlations=matrices,
+        metadata=parts[0].metadata,
+        warnings=[warning for part in parts for warning in part.warnings],
+    )
+
+
+def completed(model: NoiseModel, names: Sequence[str]) -> NoiseModel:
+    """A clip's model with no noise in the channels that it left out as constant."""
+    left_out = any(warning.code == "missing-channel" for warning in model.warnings)
+    return widened(model, names) if left_out and set(model.channels) < set(names) else model
 
 
 def check_match(model: NoiseModel, image: Image) -> None:

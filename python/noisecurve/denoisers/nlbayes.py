@@ -45,12 +45,17 @@ _FIRST_STEP_SHARE = 0.55
 
 
 def denoise(
-    image: Stack, noise: WorkingNoise, basis: Floats, progress: Progress, threads: int
+    image: Stack,
+    noise: WorkingNoise,
+    basis: Floats,
+    progress: Progress,
+    threads: int,
+    settings: Settings | None = None,
 ) -> Stack:
     """`image` holds the channels as stored. Patches are compared on luminance."""
-    settings = WHITE if noise.white else CORRELATED
+    settings = settings or (WHITE if noise.white else CORRELATED)
     count = level_count(image.shape, settings.levels)
-    position = noise.position()
+    sigma, position = noise.guarded_sigma(), noise.position()
     gains = np.full(len(basis), settings.coarse_chrominance_gain)
     gains[0] = settings.coarse_luminance_gain
     coarse_mixing = basis.T * np.sqrt(gains) @ basis
@@ -72,7 +77,7 @@ def denoise(
             return core.nlbayes_step(
                 noisy,
                 pilot,
-                noise.sigma,
+                sigma,
                 position,
                 noise.axes,
                 shapes,
@@ -83,6 +88,7 @@ def denoise(
                 min(side, settings.stride),
                 report,
                 threads,
+                noise.field_at(level),
             )
 
         pilot = step(None, part(report, 0, _FIRST_STEP_SHARE))

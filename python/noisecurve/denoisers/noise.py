@@ -1,23 +1,30 @@
 """A model's noise as the denoising kernels take it: in working units, and in tables."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from noisecurve._common.types import Floats, Mask
 from noisecurve._native.plane import Plane
 from noisecurve.denoisers import spectra
+from noisecurve.denoisers.field import SigmaField
 from noisecurve.model.channel import ChannelNoise
+from noisecurve.model.readout import Banding
 
 # The working intensities at which a kernel's tables are sampled; see cpp/denoise/stack.hpp.
 TABLE_INTENSITIES = (0x3F800000 + (np.arange(2048, dtype="i4") << 17)).view("f4").astype(float) - 1
+_T = TypeVar("_T")
 _KNOTS = 6
 _SAMPLE_SIDE = 96
 _SIGMA_LIMITS = 1e-3, 1e9
 # In sigmas below the median. Anything lower may mark missing data, and must not set the offset.
 _DEEPEST_SHADOW = 1e4
+# In photons, as in Anscombe's transform.
+_PHOTON_GUARD = 3 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +35,63 @@ class WorkingNoise:
     ----------
     planes : the planes, with those units.
     sigma : (channel, table entry), the pixel noise.
+    photon : likewise, the slope of its variance: for photon noise, the height of one photon.
     axes : for each channel, the one whose intensity its noise depends on.
     knots : (channel, knot), the intensities at which `density` is given.
     density : (knot, channel, channel, node, node), relative to `sigma`; see `spectra`.
     white : whether the model has no spectra.
     colour : whether the planes are R, G and B, which then share one scale.
     noisy : for each channel, whether the model gives it any noise.
+    banding : (channel, 2), the variances of the offsets of rows and columns, which `sigma` omits.
+    field : what multiplies `sigma` at each place, if anything.
     """
 
     planes: list[Plane]
     sigma: Floats
+    photon: Floats
     axes: list[int]
     knots: Floats
     density: Floats
     white: bool
     colour: bool
     noisy: Mask
+    banding: Floats
+    field: SigmaField | None = None
+    _memory: dict[object, Any] = dataclasses.field(default_factory=dict, init=False)
+
+    def with_field(self, field: SigmaField | None) -> "WorkingNoise":
+        """The same tables for another frame, and with them all that was `remembered`."""
+        other = replace(self, field=field)
+        object.__setattr__(other, "_memory", self._memory)
+        return other
+
+    def remembered(self, key: object, compute: Callable[[], _T]) -> _T:
+        """For what follows from the tables alone, and is wanted for every frame."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def guarded_sigma(self) -> Floats:
+        """What the filters take for sigma. Where no photon came, one might have."""
+        return np.sqrt(self.sigma**2 + _PHOTON_GUARD * self.photon**2)
+
+    def field_at(self, level: int) -> SigmaField | None:
+        return self.field and self.field.at_level(level)
+
+    def in_units(self, planes: Sequence[Plane]) -> list[Plane]:
+        """Another frame's planes, in these working units."""
+        return [
+            replace(plane, offset=own.offset, scale=own.scale)
+            for plane, own in zip(planes, self.planes, strict=True)
+        ]
+
+    def typical(self, table: Floats) -> Floats:
+        """For each channel, the mean of a table over the planes' pixels."""
+        values = self.remembered(
+            "samples", lambda: [(sample(p) - p.offset) * p.scale for p in self.planes]
+        )
+        rows = zip(self.axes, table, strict=True)
+        return np.array([np.interp(values[a], TABLE_INTENSITIES, row).mean() for a, row in rows])
 
     def position(self) -> Floats:
         """(channel, table entry): where each intensity lies among the knots."""
@@ -63,6 +111,8 @@ def working_noise(
     strength: float,
 ) -> WorkingNoise | None:
     """None if there is nothing to denoise. `correlations` has one matrix per scale."""
+    banding = np.array([[line.sure_variance for line in c.banding or Banding()] for c in channels])
+    channels = [noise.unbanded for noise in channels]
     axes = [
         names.index(noise.curve.axis) if noise.curve.axis in set(names) - {noise.name} else index
         for index, noise in enumerate(channels)
@@ -83,6 +133,11 @@ def working_noise(
     variance = np.array(
         [noise.variance(stored[a]) for noise, a in zip(channels, axes, strict=True)]
     )
+    # Over two sigmas, which passes the ripples of a measured curve.
+    step = 2 * np.maximum(np.sqrt(variance), units[:, None])
+    above = np.array([c.variance(at) for c, at in zip(channels, stored + step, strict=True)])
+    own_axis = np.equal(axes, range(len(axes)))[:, None]
+    photon = np.where(own_axis, np.maximum(above - variance, 0) / step, 0)
 
     white = not any(noise.spectra for noise in channels)
     count = 1 if white else _KNOTS
@@ -98,12 +153,14 @@ def working_noise(
             for plane, offset, unit in zip(planes, offsets, units, strict=True)
         ],
         np.clip(strength * np.sqrt(variance) / units[:, None], *_SIGMA_LIMITS),
+        np.minimum(strength * photon / units[:, None], _SIGMA_LIMITS[1]),
         axes,
         (knots - offsets[axes, None]) / units[axes, None],
         spectra.cross_density(densities, correlations),
         white,
         colour,
         sigmas > 0,
+        banding * (strength / units[:, None]) ** 2,
     )
 
 

@@ -1,12 +1,13 @@
 """The denoiser of Lim, Maurer and Kisilev: a bilateral filter at each level of a pyramid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisecurve._common.dct import dct_basis
 from noisecurve._common.types import Floats
 from noisecurve._native import core
 from noisecurve.denoisers.colour import sample_pixels
@@ -32,7 +33,9 @@ class Settings:
 SETTINGS = Settings()
 # Between the sites of a mosaic, what passes for chrominance holds the finest detail too.
 _BAND_SETTINGS = Settings(chrominance_reach=(2.4, 2.4), guidance=0.8)
+_MERGED_RADIUS = 2  # a mean of frames has less noise to average out
 _LUMINANCE_BINS = 12
+_BLOCK = 8
 
 
 def denoise(
@@ -42,21 +45,23 @@ def denoise(
     progress: Progress,
     threads: int,
     settings: Settings | None = None,
+    merged: bool = False,
 ) -> Stack:
-    """`image` holds luminance and chrominance."""
-    settings = settings or (SETTINGS if noise.colour else _BAND_SETTINGS)
-    variance = LevelVariance(noise, basis)
+    """`image` holds luminance and chrominance, and if `merged` is a mean of frames."""
+    if settings is None:
+        settings = SETTINGS if noise.colour else _BAND_SETTINGS
+        settings = replace(settings, radius=_MERGED_RADIUS) if merged else settings
+    count = level_count(image.shape, settings.levels)
+    variances = [level_variance(noise, basis, level) for level in range(count)]
 
     def filter_level(noisy: Stack, level: int, report: Progress) -> Stack:
         reach = np.full((len(basis), 1), settings.chrominance_reach[level > 0])
         reach[0] = settings.luminance_reach[level > 0]
-        precision = 1 / (2 * reach**2 * variance(level))
-        core.bilateral(
-            noisy, precision, settings.radius, settings.width, settings.guidance, report, threads
-        )
+        precision = 1 / (2 * reach**2 * variances[level])
+        shape = settings.radius, settings.width, settings.guidance
+        core.bilateral(noisy, precision, *shape, report, threads, noise.field_at(level))
         return noisy
 
-    count = level_count(image.shape, settings.levels)
     return coarse_to_fine(image, count, filter_level, progress, threads)
 
 
@@ -76,6 +81,8 @@ def denoise_with(
         clean = np.empty_like(noisy)
         for index, table in enumerate(np.sqrt(variance(level))):
             sigma = np.interp(clean[0] if index else noisy[0], TABLE_INTENSITIES, table)
+            if field := noise.field_at(level):
+                sigma *= field.resized(sigma.shape, sigma.shape).values
             plane = np.asarray(denoiser(noisy[index], sigma.astype(np.float32)))
             if plane.shape != sigma.shape or not np.isfinite(plane).all():
                 raise InputError(
@@ -86,6 +93,12 @@ def denoise_with(
         return clean
 
     return coarse_to_fine(image, count, filter_level, progress, threads)
+
+
+def level_variance(noise: WorkingNoise, basis: Floats, level: int) -> Floats:
+    """`LevelVariance` at one level, worked out once for all the frames that share the noise."""
+    tables = noise.remembered(basis.tobytes(), lambda: LevelVariance(noise, basis))
+    return noise.remembered((basis.tobytes(), level), lambda: tables(level))
 
 
 class LevelVariance:
@@ -101,7 +114,7 @@ class LevelVariance:
                     for at, row in zip(intensities, table, strict=True)
                 ]
             )
-            for table in (noise.sigma, noise.position())
+            for table in (noise.guarded_sigma(), noise.position())
         )
         self._mixtures = basis * sigma.T[:, None]
         knots = np.arange(len(noise.density))
@@ -111,6 +124,17 @@ class LevelVariance:
         lags = self._noise.covariance(level, 1)
         covariance = np.tensordot(self._shares, lags[..., 0, 0], 1)
         return (self._mixtures @ covariance * self._mixtures).sum(axis=-1).T
+
+    def spectra(self, luminance: Floats) -> Floats:
+        """(channel, 8, 8): the mean shares of a block's DCT coefficients at these luminances."""
+        entries = np.searchsorted(TABLE_INTENSITIES[:-1], luminance)
+        mixtures = self._mixtures[entries]
+        pairs = np.einsum("en,ekc,ekd->nkcd", self._shares[entries], mixtures, mixtures)
+        lags = np.einsum("nkcd,ncdyx->kyx", pairs, self._noise.covariance(0, _BLOCK))
+        waves, pixels = dct_basis(_BLOCK), np.arange(_BLOCK)
+        apart = np.abs(np.subtract.outer(pixels, pixels))[..., None] == pixels
+        response = np.einsum("fa,fb,abl->fl", waves, waves, apart)
+        return response @ lags @ response.T / lags[:, :1, :1]
 
 
 def _colour_by_luminance(pixels: Floats, weights: Floats) -> Floats:

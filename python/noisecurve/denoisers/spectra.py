@@ -94,11 +94,15 @@ def _box_power(frequencies: Floats, scale: int) -> Floats:
     return np.prod(np.cos(np.outer(2.0 ** np.arange(scale), frequencies) / 2) ** 2, axis=0)
 
 
+def interpolation(frequencies: Floats) -> Floats:
+    """(frequency, node): gives a density at these frequencies, along one axis."""
+    return np.transpose([np.interp(frequencies, NODES, node) for node in np.eye(NODES.size)])
+
+
 @cache
 def _node_weights() -> Floats:
     """(frequency, node): integrates a response against each node's share of the density."""
-    hats = [np.interp(_FREQUENCIES, NODES, node) for node in np.eye(NODES.size)]
-    return np.transpose(hats) / _FREQUENCIES.size
+    return interpolation(_FREQUENCIES) / _FREQUENCIES.size
 
 
 @cache

@@ -38,6 +38,7 @@ def estimate(
     source: Source,
     *,
     method: str = "auto",
+    axes: str | None = None,
     channel_axis: int | None = None,
     alpha: bool = False,
     cfa: Cfa = None,
@@ -54,6 +55,8 @@ def estimate(
     ----------
     source : a path, an `Image` or an array; or a list of them, pooled into one model.
     method : "auto", "pmse", "ponomarenko", "ni-dct", "ni-fbm" or "nss".
+    axes : the axes of an array or .npy file in tifffile's letters, such as "TZCYX". Its images are
+        read one at a time, and pooled. An xarray names its own.
     channel_axis : the axis of an array's channels. (H, W, 3) and (H, W, 4) need none.
     alpha : whether an array's last channel is opacity. Transparent pixels are left out.
     cfa : the colour filter pattern of a mosaic, as "RGGB" or a small array of colours.
@@ -69,7 +72,8 @@ def estimate(
         If the input or an option cannot be used, or holds no noise to measure.
     """
     options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
-    model = estimate_source(source, replace(options, extension=extension), method, method_options)
+    options = replace(options, extension=extension, axes=axes)
+    model = estimate_source(source, options, method, method_options)
     emit(model.warnings)
     return model
 

@@ -1,6 +1,6 @@
 """Measuring the rest of an image when some of its channels hold no noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,26 +45,27 @@ def measure_the_rest(
             errors[name] = error
     if not planes:
         raise next(iter(errors.values()))
-    return _widened(model_of(planes), image, errors)
+    causes = [str(error) for error in errors.values()][:_LISTED]
+    if len(errors) > _LISTED:
+        causes.append(f"likewise {', '.join(list(errors)[_LISTED:])}")
+    model = widened(model_of(planes), image.channels)
+    finding = f"{'; '.join(causes)}. Sigma is given as 0 there"
+    model.warnings.append(make_warning("missing-channel", finding))
+    return model
 
 
-def _widened(
-    model: NoiseModel, image: Image, errors: dict[str, InsufficientDataError]
-) -> NoiseModel:
+def widened(model: NoiseModel, names: Sequence[str]) -> NoiseModel:
+    """A model of these channels, with no noise in those that `model` lacks."""
     measured = dict(zip(model.channels, noise_of(model), strict=True))
     zero = formula_noise((0.0,))
     noise = [
         measured.get(name) or replace(zero, name=name, curve=replace(zero.curve, axis=name))
-        for name in image.channels
+        for name in names
     ]
-    places = [image.channels.index(name) for name in measured]
+    places = [names.index(name) for name in measured]
     correlations = [np.eye(len(noise)) for _ in correlations_of(model)]
     for whole, part in zip(correlations, correlations_of(model), strict=True):
         whole[np.ix_(places, places)] = part
-    causes = [str(error) for error in errors.values()][:_LISTED]
-    if len(errors) > _LISTED:
-        causes.append(f"likewise {', '.join(list(errors)[_LISTED:])}")
-    finding = f"{'; '.join(causes)}. Sigma is given as 0 there"
     return NoiseModel(
         noise,
         method=model.method,
@@ -72,5 +73,5 @@ def _widened(
         correlations=correlations,
         metadata=model.metadata,
         details=model.details,
-        warnings=[*model.warnings, make_warning("missing-channel", finding)],
+        warnings=model.warnings,
     )

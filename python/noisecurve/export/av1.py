@@ -1,6 +1,7 @@
 """An AV1 film-grain table, as aomenc and SVT-AV1 read it."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from noisecurve.model.noise_model import NoiseModel
 from noisecurve.warning_codes import make_warning
 
 _FOR_EVER = 2**63 - 1
+_TICKS_A_SECOND = 10**7
 _SEED = 7391
 _MOST_POINTS = (14, 10, 10)
 # A chroma curve's index mixes chroma and luma: (chroma weight, luma weight, offset).
@@ -41,6 +43,50 @@ def write(
     matrix, full_range : how an RGB model's pixels become YUV: "bt709", "bt601" or "bt2020", and
         whether 8-bit luma runs from 0 to 255 rather than 16 to 235.
     """
+    table = GrainTable(
+        bit_depth=bit_depth, subsampling=subsampling, matrix=matrix, full_range=full_range
+    )
+    table.add_frame(0, model)
+    table.write(path)
+
+
+class GrainTable:
+    """A table with an entry wherever the grain changes. The options are those of `write`."""
+
+    def __init__(self, **options: Any) -> None:
+        self._options = options
+        self._entries: list[tuple[int, str | None]] = []  # the start of each, and its parameters
+        self._model: NoiseModel | None = None
+        self._first = self._last = 0.0
+
+    def add_frame(self, seconds: float, model: NoiseModel | None) -> None:
+        """Frames come in order. Time counts from the first, as it does for an encoder."""
+        if not self._entries:
+            self._first = self._last = seconds
+        if not self._entries or model is not self._model:
+            # Between two frames, so that no rounding of their times matters.
+            start = round(((self._last + seconds) / 2 - self._first) * _TICKS_A_SECOND)
+            parameters = None if model is None else _parameters(model, **self._options)
+            self._entries.append((start, parameters))
+        self._model, self._last = model, seconds
+
+    def write(self, path: PathLike) -> None:
+        lines = ["filmgrn1"]
+        ends = [start for start, _ in self._entries[1:]] + [_FOR_EVER]
+        for index, ((start, parameters), end) in enumerate(zip(self._entries, ends, strict=True)):
+            applied, seed = int(bool(parameters)), _SEED * (index + 1) % 2**16
+            lines.append(_line("E", [start, end, applied, seed, applied]))
+            lines += [parameters] if parameters else []
+        write_text(path, "\n".join(lines) + "\n")
+
+
+def _parameters(
+    model: NoiseModel,
+    bit_depth: int | None,
+    subsampling: str,
+    matrix: str = "bt709",
+    full_range: bool = False,
+) -> str:
     steps = SUBSAMPLINGS[checks.choice("subsampling", subsampling, SUBSAMPLINGS)]
     checks.choice("matrix", matrix, MATRICES)
     if model.channels not in (("R", "G", "B"), ("Y", "U", "V")) and len(model.channels) > 1:
@@ -59,13 +105,13 @@ def write(
         _before_rounding(plane.variance * level**2) / level / sigma
         for plane, sigma in zip(planes, grain.sigmas, strict=True)
     ]
-    write_text(path, _table(planes, grain, scalings))
     if (strongest := np.max(scalings)) > 1:
         message = (
             f"the noise is up to {strongest:.2g} times the strongest grain that AV1 can make, and "
             f"was limited to that"
         )
         emit([make_warning("export-partial", message, remedy=f"Is a bit_depth of {depth} right?")])
+    return _entry(planes, grain, scalings)
 
 
 def _bit_depth(model: NoiseModel, given: int | None) -> int:
@@ -96,7 +142,7 @@ def _before_rounding(variance: Floats) -> Floats:
     return np.where(variance < rounded[-1], faint, np.sqrt(np.abs(variance - 1 / 12)))
 
 
-def _table(planes: list[VideoPlane], grain: Grain, scalings: list[Floats]) -> str:
+def _entry(planes: list[VideoPlane], grain: Grain, scalings: list[Floats]) -> str:
     largest = np.max(scalings)
     shift = next((shift for shift in (11, 10, 9) if largest * 2**shift <= 255), 8)
     curves = [
@@ -111,12 +157,11 @@ def _table(planes: list[VideoPlane], grain: Grain, scalings: list[Floats]) -> st
         indices = [_BY_LUMA] * 2
     settings = grain.lag, grain.coefficient_shift, grain.source_shift, shift
     chroma_from_luma, overlap = 0, 1
-    lines = ["filmgrn1", _line("E", [0, _FOR_EVER, 1, _SEED, 1])]
-    lines.append(_line("\tp", [*settings, chroma_from_luma, overlap, *indices[0], *indices[1]]))
+    lines = [_line("\tp", [*settings, chroma_from_luma, overlap, *indices[0], *indices[1]])]
     names = ("Y", "Cb", "Cr")
     lines += [_line(f"\ts{n}", [len(c), *c.flat]) for n, c in zip(names, curves, strict=True)]
     lines += [_line(f"\tc{n}", c) for n, c in zip(names, coefficients, strict=True)]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines)
 
 
 def _line(label: str, numbers: Iterable[int]) -> str:

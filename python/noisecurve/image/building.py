@@ -85,5 +85,5 @@ def _channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int | Non
         return 2
     raise InputError(
         f"an array of shape {shape} is not (H, W) or (H, W, 1, 3 or 4): "
-        "pass channel_axis= for other bands, or list(array) for a stack of images"
+        'pass channel_axis= for other bands, or axes= for a stack, such as "ZYX"'
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from noisecurve._common import checks
 from noisecurve._common.types import Array
 from noisecurve._native.plane import real_array
 from noisecurve.errors import InputError
@@ -63,7 +64,8 @@ def stack_of(source: Any, like: Image | None, axes: str | None) -> Stack:
     array = real_array(source)
     if axes is None and (like is not None and array.shape == like.pixels.shape):
         return Stack([_dressed(array, like)])
-    return _of_array(array, like, _checked(axes, array) or _guessed(array.shape, like))
+    named = _guessed(array.shape, like) if axes is None else checks.axes(axes, array.shape)
+    return _of_array(array, like, named)
 
 
 def _of_pages(pages: list[Image]) -> Stack:
@@ -79,20 +81,6 @@ def _of_pages(pages: list[Image]) -> Stack:
     if len(first.parts) > 1 and pages[0].pixels.shape == first.shape:
         return Stack(pages, first.axes + "C", (*first.sizes, len(first.parts)))
     return Stack(pages, first.axes, first.sizes)
-
-
-def _checked(axes: str | None, array: Array) -> str:
-    if axes is None:
-        return ""
-    letters = axes.upper() if isinstance(axes, str) else ""
-    named = letters.replace(_UNNAMED, "")
-    sound = letters.isalpha() and len(set(named)) == len(named) and {"Y", "X"} <= set(named)
-    if not sound or len(letters) != array.ndim:
-        raise InputError(
-            f'axes must have a letter for each axis of shape {array.shape}, such as "ZYX", with '
-            f"Y and X among them, not {axes!r}"
-        )
-    return letters
 
 
 def _guessed(shape: tuple[int, ...], like: Image | None) -> str:

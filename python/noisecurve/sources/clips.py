@@ -33,19 +33,25 @@ class UnreadableFrameError(InputError):
 
 @dataclass(frozen=True)
 class Clip:
-    """The frames from the start that was asked for. `count` is of the whole clip, where known."""
+    """The frames from the start that was asked for. `count` is of the whole clip, where known.
+
+    `channel_axis` is that of each frame that is an array.
+    """
 
     frames: Generator[Frame, None, None]
     count: int | None
+    channel_axis: int | None = None
 
 
 def open_clip(source: Any, options: SourceOptions, start: int = 0) -> Clip:
     """Frames are read one at a time, so an array on disk stays there."""
+    if options.axes is not None:
+        raise InputError("axes= is for stacks: a clip has time first, and takes channel_axis=")
     if hasattr(source, "shape") or is_array(source):
         array = source if hasattr(source, "shape") else real_array(source, "frames")
         stack, count, options = split_stack(array, options)
         arrays = (np.asanyarray(stack[index]) for index in range(start, count))
-        return Clip(_frames(arrays, options, 0), count)
+        return Clip(_frames(arrays, options, 0), count, options.channel_axis)
     if is_path(source) or is_pillow(source) or isinstance(source, Image):
         source = [source]
     elif not isinstance(source, Iterable):
@@ -60,7 +66,7 @@ def open_clip(source: Any, options: SourceOptions, start: int = 0) -> Clip:
             applied = (_applied(frame, options) for frame in islice(frames, start, None))
             return Clip(applied, video.count)
     count = len(source) if isinstance(source, Sized) else 0
-    return Clip(_frames(source, options, start), count if count > 1 else None)
+    return Clip(_frames(source, options, start), count if count > 1 else None, options.channel_axis)
 
 
 def _with_folders_listed(parts: Iterable[Any], options: SourceOptions) -> Iterator[Any]:
@@ -95,7 +101,7 @@ def _frames(
                 if skip:
                     skip -= 1
                 else:
-                    yield Frame((finished(page, options),))
+                    yield Frame((finished(page, options),), origin=item)
 
 
 def _from_file(contents: Iterator[_T]) -> Iterator[_T]:

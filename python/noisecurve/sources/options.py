@@ -23,6 +23,7 @@ class SourceOptions:
     threads: int | None = None
     headerless: Mapping[str, Any] | None = None
     extension: Extension = None
+    axes: str | None = None
 
     def apply(self, image: Image) -> Image:
         """`image` with this pattern, mask and levels in place of its own."""

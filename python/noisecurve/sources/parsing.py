@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from noisecurve._common.types import PathLike
 from noisecurve.errors import InputError
 from noisecurve.image import Image, from_array
 from noisecurve.image.building import from_pillow, is_pillow
+from noisecurve.sources.axes import array_stack
 from noisecurve.sources.mosaic_detection import mosaic_warnings
 from noisecurve.sources.options import SourceOptions
 from noisecurve.sources.pattern_check import pattern_warnings
@@ -27,8 +29,10 @@ def images(source: Source, options: SourceOptions) -> Iterator[Image]:
     """Yields at least one image, reading each only when it is asked for."""
     page = None
     for item in items(source):
-        for page in pages(item, options):
-            yield finished(page, options)
+        stack = array_stack(item, options)
+        found = stack.pages() if stack else zip(pages(item, options), repeat(options))
+        for page, own in found:
+            yield finished(page, own)
     if page is None:
         raise InputError("there are no images in the source")
 

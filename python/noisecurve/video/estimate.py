@@ -11,7 +11,7 @@ from noisecurve.errors import InputError, emit
 from noisecurve.image import Cfa, Level
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import Source, SourceOptions
-from noisecurve.sources.clips import UnreadableFrameError, open_clip
+from noisecurve.sources.clips import Clip, UnreadableFrameError, open_clip
 from noisecurve.video.assembly import assemble
 from noisecurve.video.frames import Preparer
 from noisecurve.video.options import Options, parse
@@ -89,8 +89,21 @@ def measure_clip(
     pairs = None if pairs is None else checks.integer("pairs", pairs, 1)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the frames read and the frames expected")
-    preparer, survey = Preparer(options.as_published, threads), ClipSurvey(options, threads)
     clip = open_clip(source, reading, start)
+    return measure_frames(clip, options, threads, start, end, pairs, progress)
+
+
+def measure_frames(
+    clip: Clip,
+    options: Options,
+    threads: int,
+    start: int = 0,
+    end: int | None = None,
+    pairs: int | None = None,
+    progress: Callable[[int, int | None], object] | None = None,
+) -> NoiseModel:
+    """The model of a clip that is open at frame `start`."""
+    preparer, survey = Preparer(options.as_published, threads), ClipSurvey(options, threads)
     warnings = []
     try:
         with closing(clip.frames) as frames:

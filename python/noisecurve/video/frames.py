@@ -83,7 +83,7 @@ class Preparer:
         self.blank_cause = ""
 
     def prepare(self, frame: Frame, index: int) -> PreparedFrame:
-        self._check_alike(frame.images, index)
+        check_alike(frame.images, self.images, index)
         images = list(frame.images)
         if not self.images:
             self.images, self.interlaced = images, frame.interlaced
@@ -142,12 +142,13 @@ class Preparer:
         inside = picture_mask(plane.shape, bars, full_shape)
         return replace(plane, valid=inside if plane.valid is None else inside & plane.valid)
 
-    def _check_alike(self, images: Sequence[Image], index: int) -> None:
-        if self.images and _kind(images) != _kind(self.images):
-            raise InputError(
-                f"frames must share one size and type: frame {index} is {_kind(images)}, but those "
-                f"before it are {_kind(self.images)}"
-            )
+
+def check_alike(images: Sequence[Image], before: Sequence[Image], index: int) -> None:
+    if before and _kind(images) != _kind(before):
+        raise InputError(
+            f"frames must share one size and type: frame {index} is {_kind(images)}, but those "
+            f"before it are {_kind(before)}"
+        )
 
 
 def _kind(images: Sequence[Image]) -> str:

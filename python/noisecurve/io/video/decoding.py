@@ -14,35 +14,45 @@ _CODINGS = {2: Coding.PREDICTED, 3: Coding.BIDIRECTIONAL}  # By FFmpeg's picture
 _LOSSLESS_SETTINGS = re.compile(rb"x264 - core.*? rc=cqp .*?\bqp=0\b|x265 \(build.*? lossless ")
 
 
+def open_container(path: str) -> Any:
+    size = os.stat(path).st_size
+    try:
+        import av
+    except ImportError:
+        raise missing_extra("video", "reading video") from None
+    try:
+        # A playlist must not lead to the network.
+        return av.open(
+            f"file:{os.path.abspath(path)}",
+            container_options={"protocol_whitelist": "file"},
+            metadata_errors="replace",
+        )
+    except av.FFmpegError as error:
+        if isinstance(error, PermissionError):
+            raise
+        cause = f"it is truncated, damaged or not a video ({error.strerror})"
+        raise InputError(f"{path}: {cause if size else 'the file is empty'}") from error
+
+
+def main_stream(container: Any) -> Any:
+    """None if there is no video. Cover art and thumbnails are streams too."""
+    streams = [stream for stream in container.streams.video if stream.codec_context]
+    return max(streams, key=lambda each: (each.frames != 1, each.width), default=None)
+
+
 class VideoFile:
     """The first video stream of a file. `count` is its stated number of frames, if any."""
 
     def __init__(self, path: str) -> None:
-        size = os.stat(path).st_size
-        try:
-            import av
-        except ImportError:
-            raise missing_extra("video", "reading video") from None
+        self._container = open_container(path)
+        import av
+
         self._path, self._failure = path, av.FFmpegError
-        self._request = Request(path, size, pixel_limit(None))
-        try:
-            # A playlist must not lead to the network.
-            self._container = av.open(
-                f"file:{os.path.abspath(path)}",
-                container_options={"protocol_whitelist": "file"},
-                metadata_errors="replace",
-            )
-        except av.FFmpegError as error:
-            if isinstance(error, PermissionError):
-                raise
-            cause = f"it is truncated, damaged or not a video ({error.strerror})"
-            raise InputError(f"{path}: {cause if size else 'the file is empty'}") from error
-        streams = [stream for stream in self._container.streams.video if stream.codec_context]
-        if not streams:
+        self._request = Request(path, os.stat(path).st_size, pixel_limit(None))
+        self._stream = main_stream(self._container)
+        if self._stream is None:
             self._container.close()
             raise InputError(f"{path}: the file holds no video that can be decoded")
-        # Cover art and thumbnails are streams too.
-        self._stream: Any = max(streams, key=lambda each: (each.frames != 1, each.width))
         self.count = self._stream.frames or self._frames_in_duration()
 
     def frames(self, threads: int) -> Generator[Frame, None, None]:

@@ -24,11 +24,15 @@ class Coding(enum.Enum):
 
 @dataclass(frozen=True)
 class Frame:
-    """One image, or for YUV two: the luminance, then U and V at their own size."""
+    """One image, or for YUV two: the luminance, then U and V at their own size.
+
+    `origin` is what it was made from: a decoded picture, an array, an `Image` or a path.
+    """
 
     images: tuple[Image, ...]
     coding: Coding = Coding.ALONE
     interlaced: bool = False
+    origin: Any = None
 
 
 def subsampled(full: Array, shape: tuple[int, ...]) -> Array:
@@ -47,15 +51,12 @@ def from_picture(picture: Any, metadata: Mapping[str, Any], coding: Coding = Cod
     metadata = {**metadata, "pixel_format": layout.name}
     if layout.is_bayer:
         bits = layout.bits_per_pixel
-        mosaic = Image(
-            _samples(picture, 0, bits), ("gray",), metadata=metadata | {"bit_depth": bits}
-        )
-        return Frame((override(mosaic, cfa=layout.name.split("_")[1][:4]),), coding)
+        mosaic = Image(plane_views(picture)[0], ("gray",), metadata=metadata | {"bit_depth": bits})
+        return Frame((override(mosaic, cfa=layout.name.split("_")[1][:4]),), coding, origin=picture)
     if not _has_plain_planes(layout):
         picture = picture.reformat(format=_planar_equivalent(layout))
-    components = picture.format.components
-    bits = components[0].bits
-    planes = [_samples(picture, part.plane, bits) for part in components]
+    bits = picture.format.components[0].bits
+    planes = plane_views(picture)
     alpha = planes.pop() if len(planes) in (2, 4) else None
     black = None
     if picture.color_range == _STUDIO_RANGE and not picture.format.is_rgb:
@@ -77,7 +78,15 @@ def from_picture(picture: Any, metadata: Mapping[str, Any], coding: Coding = Cod
         images = [image(("R", "G", "B"), planes, alpha)]
     else:
         images = [image(("Y",), planes[:1], alpha), image(("U", "V"), planes[1:], None)]
-    return Frame(tuple(images), coding, bool(picture.interlaced_frame))
+    return Frame(tuple(images), coding, bool(picture.interlaced_frame), picture)
+
+
+def plane_views(picture: Any) -> list[Array]:
+    """Each component of a planar frame, or the mosaic of a raw one, without a copy."""
+    layout = picture.format
+    if layout.is_bayer:
+        return [_samples(picture, 0, layout.bits_per_pixel)]
+    return [_samples(picture, part.plane, layout.components[0].bits) for part in layout.components]
 
 
 def _has_plain_planes(layout: Any) -> bool:
