@@ -108,6 +108,8 @@ def check_pixels(page: Any, request: Request) -> None:
     if len(page.dataoffsets) < np.prod(page.keyframe.chunked, dtype=object):
         raise InputError("the file is truncated or damaged: some of its strips are missing")
     key = page.keyframe
+    if key.is_tiled:
+        request.check_size(key.tilelength, key.tilewidth)
     sparse = not all(page.databytecounts)
     if key.compression in _BEST_RATIOS and not sparse and not key.is_subsampled:
         bits = key.size * int(np.min(key.bitspersample))

@@ -14,7 +14,7 @@ from noisecurve.io.tiff.directory import BYTE, LONG, RATIONAL, SHORT, Directory
 
 BACKWARD_VERSION = 50707
 _FLOATS_SINCE = (1, 4, 0, 0)
-_DENOMINATOR = 10_000
+_DENOMINATOR, _LARGEST = 10_000, 2**31 - 1
 _TILE, _TILE_STEP = 256, 16
 
 
@@ -67,11 +67,12 @@ def state_white(sensor: Directory, image: Image) -> None:
     dtype = image.pixels.dtype
     white = min(image.white_level or (1 if dtype.kind == "f" else np.iinfo(dtype).max,))
     count = np.atleast_3d(image.pixels).shape[2]
-    sensor.set(tiff_tags.WHITE_LEVEL, LONG, [max(round(white), 1)] * count)
+    sensor.set(tiff_tags.WHITE_LEVEL, LONG, [min(max(round(white), 1), _LARGEST)] * count)
 
 
 def fractions(values: ArrayLike) -> list[int]:
-    numerators = np.rint(np.ravel(values) * _DENOMINATOR).astype(int).tolist()
+    scaled = np.nan_to_num(np.clip(np.ravel(values) * float(_DENOMINATOR), -_LARGEST, _LARGEST))
+    numerators = np.rint(scaled).astype(int).tolist()
     return [part for top in numerators for part in (top, _DENOMINATOR)]
 
 
