@@ -37,7 +37,7 @@ FFMPEG_FILTERS = {
         f"fftdnoiz=sigma={s}:block=16:overlap=0.75:prev={n}:next={n}"
         for s, n in product((7, 10, 14, 20, 28, 40, 56, 80), (0, 1))
     ],
-    "bm3d": [f"bm3d=sigma={s}:block=8:bstep=4:group=8" for s in (10, 20, 40, 80, 160, 320)],
+    "bm3d": [f"bm3d=sigma={s}:group=8" for s in (30, 60, 120)],
 }
 
 
@@ -135,7 +135,7 @@ def peers() -> None:
     path = RESULTS / "denoising-peers.json"
     known = json.loads(path.read_text()) if path.exists() else {}
     rows: dict[str, list[str]] = {}
-    cases = list(product(("aspen", "city"), (10, 20)))
+    cases = ("aspen", 10), ("city", 20)
     for name, sigma in cases:
         clean = footage(name)[:, -256:, -320:] @ LUMA
         frames = np.rint(with_noise(clean, sigma)).clip(0, 255).astype(np.uint8)

@@ -77,6 +77,15 @@ def test_noise_copied_between_frames_is_still_removed(method, copied):
     assert gain(result, one_by_one(frames, method=method), clean) > 2 * (1 - copied) - 0.35
 
 
+def test_a_lossy_video_does_better_than_frame_by_frame(tmp_path):
+    clean = panned(6, shape=SMALL)
+    path = encode(tmp_path / "a.mkv", list(as_bytes(noisy(clean, 100))), "libx264", crf="24")
+    with av.open(str(path)) as file:
+        decoded = [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]
+    result = [it.to_ndarray(format="gray") for it in nc.denoise_video(path, method="pyramid")]
+    assert gain(np.stack(result), one_by_one(decoded, None, method="pyramid"), clean) > 0.3
+
+
 def test_each_scene_has_its_own_noise():
     clean = np.vstack([panned(4, shape=SMALL), panned(4, shape=SMALL, seed=1)])
     frames = np.vstack([noisy(clean[:4], 9), noisy(clean[4:], 400)])

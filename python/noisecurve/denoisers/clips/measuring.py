@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, takewhile
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from noisecurve.denoisers import models
 from noisecurve.denoisers.clips.shots import Shot
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.io.video.frame import Coding, Frame
+from noisecurve.io.video.frame import Frame
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources.clips import Clip
@@ -58,19 +59,22 @@ class BlindModels:
                 yield ahead.popleft()
 
     def _measured(self, frames: Sequence[Frame]) -> NoiseModel | None:
-        if self._asked_for or all(frame.coding is Coding.ALONE for frame in frames):
-            try:
-                clip = Clip((frame for frame in frames), len(frames))
-                model = measure_frames(clip, self._options, self._threads)
-                if self._asked_for or not _NOT_INDEPENDENT & {w.code for w in model.warnings}:
-                    return models.completed(model, channel_names(frames[0]))
-            except InsufficientDataError:
-                pass
-        return self._within_frame(frames[len(frames) // 2])
+        """From the frames' differences; or from the first alone, if that shows noise they lack."""
+        found = []
+        with suppress(InsufficientDataError):
+            clip = Clip((frame for frame in frames), len(frames))
+            model = measure_frames(clip, self._options, self._threads)
+            found.append(models.completed(model, channel_names(frames[0])))
+        codes = {warning.code for model in found for warning in model.warnings}
+        if not found or (codes & _NOT_INDEPENDENT and not self._asked_for):
+            parts = [models.measured([image], self._threads) for image in frames[0].images]
+            found.append(models.joined(parts))
+        loudest = max(found, key=_total_variance)
+        return loudest if _total_variance(loudest) else None
 
-    def _within_frame(self, frame: Frame) -> NoiseModel | None:
-        model = models.joined([models.measured([image], self._threads) for image in frame.images])
-        return model if any(noise.mean_variance() for noise in noise_of(model)) else None
+
+def _total_variance(model: NoiseModel) -> float:
+    return sum(noise.mean_variance() for noise in noise_of(model))
 
 
 def channel_names(frame: Frame) -> list[str]:
