@@ -178,7 +178,7 @@ def speed() -> None:
         "of float32": lambda: jpeg.sample(floats, 0, threads=2),
     }
     print_table(
-        ("sample", "Y"), [(name, best_time(call) / yardstick()) for name, call in calls.items()]
+        ("sample", "Y"), [(name, best_time(call, 12) / yardstick()) for name, call in calls.items()]
     )
 
 
