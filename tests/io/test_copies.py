@@ -11,6 +11,7 @@ from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 import noisecurve as nc
+from noisecurve.cli.group import run
 from noisecurve.io import read_pages, write_image
 
 pytestmark = pytest.mark.filterwarnings("error::noisecurve.NoiseWarning")
@@ -208,3 +209,15 @@ def test_compressed_fits_stays_compressed_and_exact(tmp_path, rng, dtype):
     with fits.open(rewritten(tmp_path / "in.fits", tmp_path / "out.fits")) as after:
         assert isinstance(after["SCI"], fits.CompImageHDU)
         assert_array_equal(after["SCI"].data, fits.getdata(tmp_path / "in.fits") + 1)
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+def test_the_command_copies_a_gzipped_fits_and_says_what_it_did(tmp_path, rng):
+    science = fits.ImageHDU(rng.normal(900, 9, (64, 64)), name="SCI")
+    variance = fits.ImageHDU(np.full((64, 64), 81.0), name="VAR")
+    fits.HDUList([fits.PrimaryHDU(), science, variance]).writeto(tmp_path / "a.fits.gz")
+    assert run(["denoise", str(tmp_path / "a.fits.gz"), "-o", str(tmp_path / "out")]) == 0
+    with fits.open(tmp_path / "out/a.fits") as units:
+        assert "denoised" in str(units["SCI"].header["HISTORY"])
+        assert units["SCI"].data.std() < 3
+        assert_array_equal(units["VAR"].data, 81)

@@ -119,3 +119,15 @@ def test_another_colour_space_is_kept_or_named(tmp_path, rng, encode, codes):
     assert b"cICP" + codes in (tmp_path / "out.png").read_bytes()
     with pytest.warns(nc.NoiseWarning, match="colour space"):
         write_image(tmp_path / "out.tif", image)
+
+
+@pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
+@pytest.mark.parametrize("bits", [1, 4, 12])
+def test_denoising_keeps_the_brightness_and_stays_under_white(tmp_path, rng, bits):
+    top = 2**bits - 1
+    levels = np.repeat([0.3, 0.7, 1.0], 32) + rng.normal(0, 0.12, (96, 96))
+    pixels = np.clip(np.rint(top * levels), 0, top).astype(np.uint8 if bits < 8 else np.uint16)
+    pgm(tmp_path / "in", pixels, bits)
+    clean = nc.denoise(tmp_path / "in", method="pyramid").pixels
+    assert clean.max() <= top
+    assert clean.mean() == pytest.approx(pixels.mean(), rel=0.01)

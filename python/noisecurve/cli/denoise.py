@@ -276,7 +276,9 @@ def _name_of_result(source: Path, is_clip: bool) -> str:
         return source.name if source.suffix.lower() in FORMATS else f"{source.stem}.mkv"
     if source.suffix.lower() in (*_DEVELOPED_BITS, *_MOSAIC_SUFFIXES):
         return source.name
-    is_raw = sniff(source) == "raw" or RAW_SUFFIX.fullmatch(source.suffix)
+    if (kind := sniff(source)) == "fits":  # Such as a.fits.gz and a.fits.fz.
+        return source.stem.removesuffix(".fits") + ".fits"
+    is_raw = kind == "raw" or RAW_SUFFIX.fullmatch(source.suffix)
     return source.stem + (".dng" if is_raw else ".tif")
 
 

@@ -9,7 +9,7 @@ from noisecurve._common.types import Array
 from noisecurve._native.plane import Plane, kernel_values
 from noisecurve.denoisers.bundles import bundles, whole_periods
 from noisecurve.denoisers.noise import sample
-from noisecurve.errors import InputError, NoiseWarning
+from noisecurve.errors import InputError, NoiseWarning, emit
 from noisecurve.image import Image
 from noisecurve.warning_codes import make_warning
 
@@ -69,7 +69,21 @@ def with_pixels(image: Image, pixels: Array) -> Image:
     metadata = dict(image.metadata)
     if pixels.dtype != image.pixels.dtype and "bit_depth" in metadata:
         metadata["bit_depth"] = 8 * pixels.itemsize
-    return replace(image, pixels=pixels, metadata=metadata)
+    white = image.embedded.full_scale if pixels.dtype == image.pixels.dtype else None
+    if white == 1:  # Its greys are dither, which rounding would turn to black or white.
+        emit(
+            [
+                make_warning(
+                    "not-denoised",
+                    "one bit cannot hold a result, so the image is unchanged",
+                    remedy='Pass dtype="float32"',
+                )
+            ]
+        )
+        return image
+    pixels = pixels if white is None else np.minimum(pixels, white)
+    embedded = replace(image.embedded, history="denoised")
+    return replace(image, pixels=pixels, metadata=metadata, embedded=embedded)
 
 
 def _in_type(result: Array, dtype: np.dtype[np.generic]) -> Array:
