@@ -229,8 +229,8 @@ class _Problem:
             self._origin = min(max(self._origin - constant / gain, 0.0), float(self._signal.min()))
 
     def result(self, found: _Solution) -> Transfer:
-        # Part of any bend looks like a sensor's own curve, and cannot be seen. Beyond the usual bend,
-        # it is taken to be as large as the part that can.
+        # Part of any bend looks like a sensor's own curve, and cannot be seen. Beyond the usual
+        # bend, it is taken to be as large as the part that can.
         bends = np.log(self._variance / self._expected) - found.miss
         seen = np.average(bends**2, weights=self._error**-2) - self._least_bend**2
         shared_error = math.sqrt(self._conditions.shared_error**2 + max(seen, 0))
