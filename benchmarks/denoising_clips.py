@@ -24,6 +24,7 @@ from scipy import ndimage
 
 import noisecurve as nc
 from common import DATA, RESULTS, best_time, photo_mosaic, photographs, print_table, yardstick
+from oracle import oracle_model
 
 METHODS = "nlbayes", "pyramid"
 LUMA = np.float32([0.299, 0.587, 0.114])
@@ -35,9 +36,8 @@ FFMPEG_FILTERS = {
     "nlmeans": [f"nlmeans=s={s}:p={p}" for s, p in product((4, 6, 8, 11, 15, 20), (5, 7))],
     "fftdnoiz": [
         f"fftdnoiz=sigma={s}:block=16:overlap=0.75:prev={n}:next={n}"
-        for s, n in product((7, 10, 14, 20, 28, 40, 56, 80), (0, 1))
+        for s, n in product((7, 10, 14, 20, 28, 40, 56, 80, 100), (0, 1))
     ],
-    "bm3d": [f"bm3d=sigma={s}:group=8" for s in (30, 60, 120)],
 }
 
 
@@ -161,7 +161,7 @@ def peers() -> None:
 
 def flicker() -> None:
     still = with_noise(np.repeat(footage("city")[:1, -256:, :256] @ LUMA, 16, axis=0), 10)
-    burst = np.stack([read("burst", f"{index}.png")[:256, :256] for index in range(6)])
+    burst = np.stack([read("burst", f"{index}.png") for index in range(6)])
 
     def share(frames: np.ndarray, method: str) -> float:
         ours, single = (
@@ -189,24 +189,33 @@ def fields() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
 
 
 def best_blur(noisy: np.ndarray, clean: np.ndarray) -> float:
-    blurs = (ndimage.gaussian_filter(np.float32(noisy), w) for w in np.geomspace(0.5, 12, 40))
+    blurs = (ndimage.gaussian_filter(np.float32(noisy), w) for w in np.geomspace(0.5, 12, 28))
     return max(psnr(blur, clean) for blur in blurs)
+
+
+def true_model(name: str, frame: np.ndarray, mean: np.ndarray) -> nc.NoiseModel:
+    """From the frame less the mean: a line, or spectra too where the noise is correlated."""
+    if name.startswith("WideField"):
+        return oracle_model(frame, mean)
+    level, squares = ndimage.gaussian_filter(mean, 1).ravel(), ((frame - mean) ** 2).ravel()
+    bins = np.array_split(np.argsort(level), 12)
+    at, variance = (np.array([each[own].mean() for own in bins]) for each in (level, squares))
+    gain, constant = np.polyfit(at, variance, 1, w=1 / variance)
+    return nc.NoiseModel.poisson_gaussian(gain, 0, -constant / gain)
 
 
 def microscopy() -> None:
     rows, found = [], {}
     for name, frame, mean in fields():
-        blur = best_blur(frame, mean)
-        found[name] = psnr(nc.denoise(frame, dtype="float32"), mean) - blur
+        blur, models = best_blur(frame, mean), (true_model(name, frame, mean), None)
+        found[name] = [psnr(nc.denoise(frame, it, dtype="float32"), mean) - blur for it in models]
         held_out = "" if name in TUNED_ON else "yes"
-        rows.append(
-            [name, held_out, f"{psnr(frame, mean):.2f}", f"{blur:.2f}", f"{found[name]:+.2f}"]
-        )
-    held = [gain for name, gain in found.items() if name not in TUNED_ON]
-    rows.append(["mean", "", "", "", f"{np.mean(list(found.values())):+.2f}"])
-    rows.append(["mean of those held out", "", "", "", f"{np.mean(held):+.2f}"])
-    print("Microscopy, one frame, blind\n")
-    print_table(["field", "held out", "PSNR", "best blur", "nlbayes over it"], rows)
+        rows.append([name, held_out, f"{blur:.2f}", *(f"{gain:+.2f}" for gain in found[name])])
+    for label, left_out in ("mean", ()), ("mean of those held out", TUNED_ON):
+        means = np.mean([gain for name, gain in found.items() if name not in left_out], axis=0)
+        rows.append([label, "", "", *(f"{gain:+.2f}" for gain in means)])
+    print("Microscopy, one frame: dB over the best blur\n")
+    print_table(["field", "held out", "best blur", "true model", "blind"], rows)
 
 
 def photons() -> None:
@@ -222,13 +231,12 @@ def photons() -> None:
             blur = best_blur(counts, clean)
             models = nc.NoiseModel.poisson_gaussian(1, 0), None
             results = [nc.denoise(counts, model, dtype="float32") for model in models]
-            flux = max(abs(100 * (result.mean() / counts.mean() - 1)) for result in results)
-            found.append([flux, *(psnr(result, clean) - blur for result in results)])
-        flux, *leads = np.transpose(found)
-        cells = (f"{value:+.2f}" for lead in leads for value in (lead.mean(), lead.min()))
-        rows.append([str(level), f"{flux.max():.2f}", *cells])
-    print(f"Photon counts of {len(scenes)} scenes: dB over the best blur\n")
-    print_table(["photons", "worst flux error, %", "true model", "least", "blind", "least"], rows)
+            found.append([(psnr(it, clean) - blur, it.sum() / counts.sum() - 1) for it in results])
+        rows.append([str(level)])
+        for lead, flux in np.transpose(found, (1, 2, 0)):
+            rows[-1] += [f"{lead.mean():+.2f}", f"{lead.min():+.2f}", f"{np.abs(flux).max():.1%}"]
+    print(f"Photon counts of {len(scenes)} scenes: dB over the best blur, and worst flux error\n")
+    print_table(["photons", "true model", "least", "flux", "blind", "least", "flux"], rows)
 
 
 def stars() -> None:
@@ -269,9 +277,9 @@ def speed() -> None:
 
 
 def length() -> None:
-    frames, rows = list(panning(20, 360, 640)), []
+    frames, rows = list(panning(20, 270, 480)), []
     _consume(frames[:2], "pyramid")
-    for count in (40, 400):
+    for count in (60, 600):
         start = time.process_time()
         _consume((frames[index % 20] for index in range(count)), "pyramid", 1)
         seconds = time.process_time() - start
@@ -279,7 +287,7 @@ def length() -> None:
         _consume((frames[index % 20] for index in range(count)), "pyramid", 1)
         rows.append([count, seconds, tracemalloc.get_traced_memory()[1] / 1e6])
         tracemalloc.stop()
-    print("The fast method on 640 x 360, blind\n")
+    print("The fast method on 480 x 270, blind\n")
     print_table(["frames", "processor seconds", "peak MB of arrays"], rows)
 
 

@@ -13,6 +13,7 @@ _STAR_LEVEL, _FIELD_LEVEL = 2, 5
 _FEW_PHOTONS = 100
 # In sigmas of that level, a peak's height over its sides: where it begins to count, and fully does.
 _FAINT, _CLEAR = 3.0, 5.0
+_NEAR_DARKEST = 6  # in working units, where the darkest pixel is at 4
 _REACH = 2  # of a star's wings, in pixels of that level
 # A peak is a star on the sky, and no part of a texture, if it is this many times as high as the
 # pixels at that reach are uneven, beyond the range in sigmas that noise gives them.
@@ -85,4 +86,7 @@ class Light:
 
 
 def _has_few_photons(noise: WorkingNoise) -> bool:
-    return bool((noise.typical(_FEW_PHOTONS * noise.photon**2 - noise.sigma**2) > 0).any())
+    """By the model's slope; or, where that could not be measured, by a level near the darkest."""
+    steep = noise.typical(_FEW_PHOTONS * noise.photon**2 - noise.sigma**2) > 0
+    level = noise.typical(np.broadcast_to(TABLE_INTENSITIES, noise.sigma.shape))
+    return bool((steep | (level < _NEAR_DARKEST)).any())

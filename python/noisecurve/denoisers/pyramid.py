@@ -105,7 +105,7 @@ class LevelVariance:
     """The noise variance of luminance and each chrominance, as tables over luminance."""
 
     def __init__(self, noise: WorkingNoise, basis: Floats) -> None:
-        self._noise = noise
+        self._noise = replace(noise)  # without its memory, which may hold this
         intensities = _colour_by_luminance(sample_pixels(noise), basis[0])[noise.axes]
         sigma, position = (
             np.array(

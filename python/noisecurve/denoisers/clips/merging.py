@@ -28,7 +28,7 @@ RADIUS, FAST_RADIUS = 4, 2  # in frames
 # Tolerance and steepness; see cpp/denoise/merge.hpp. A camera's processing leaves more noise at
 # edges than in the flat areas where it is measured.
 # With the fast method's few frames, weights that vary by chance would flicker.
-_WHITE, _CORRELATED, _FAST_WHITE = (2.4, 4.5), (3.5, 1.5), (3.2, 6.0)
+_WHITE, _CORRELATED, _FAST_WHITE = (2.4, 4.5), (6.0, 1.0), (3.2, 6.0)
 # Frames with independent noise differ by at least this share of what the model says, over squares
 # of 2**_COPYING_LEVEL pixels: interpolation smooths, and the model has its error.
 _INDEPENDENT, _COPYING_LEVEL = 0.8, 5
