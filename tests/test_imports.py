@@ -17,6 +17,7 @@ MODULES = {
 CALLS_UPWARDS = {
     "noisecurve.model.noise_model": ("noisecurve.report", "noisecurve.export"),
     "noisecurve.estimators.informative.maps": ("noisecurve.report",),
+    "noisecurve.place.map": ("noisecurve.report",),
 }
 
 

@@ -18,6 +18,7 @@ if _TYPE_CHECKING:
     from noisecurve.image import Image
     from noisecurve.io import read
     from noisecurve.model.noise_model import NoiseModel
+    from noisecurve.place.map import noise_map
     from noisecurve.profile import CameraProfile
     from noisecurve.video import estimate_video
 
@@ -34,6 +35,7 @@ _LAZY_NAMES = {
     "estimate_sigma": "estimators.sigma",
     "estimate_video": "video",
     "informative_map": "estimators.informative.maps",
+    "noise_map": "place.map",
     "read": "io",
 }
 _LAZY_MODULES = ("batch", "export", "io", "kernels", "simulate")
@@ -54,6 +56,7 @@ __all__ = [
     "estimate_sigma",
     "estimate_video",
     "informative_map",
+    "noise_map",
     "read",
 ]
 

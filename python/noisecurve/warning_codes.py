@@ -35,7 +35,7 @@ CODES: dict[str, tuple[str, str]] = {
     ),
     "varies-across-frame": (
         "at one intensity, the noise differs between parts of the frame",
-        "Measure regions apart with mask=",
+        "See it with noise_map or --noise-map; model.at(row, column) describes another place",
     ),
     "narrow-range": (
         "the image covers too narrow a range of intensity for a fit",

@@ -2,6 +2,7 @@
 // between builds, so none of this may appear in a header that bindings see.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -78,6 +79,22 @@ inline Floats permuted(const float* table, Ints index) {
 #else
   return Floats{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 #endif
+}
+
+// The same from a table of any length.
+inline Floats gathered(const float* table, Ints index) {
+#if defined(__AVX512F__)
+  return _mm512_mask_i32gather_ps(Floats{}, 0xffff, (__m512i)index, table, 4);
+#elif defined(__AVX2__)
+  return _mm256_i32gather_ps(table, (__m256i)index, 4);
+#else
+  return Floats{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
+#endif
+}
+
+inline Floats sqrt(Floats value) {
+  for (int lane = 0; lane < kLanes; ++lane) value[lane] = std::sqrt(value[lane]);
+  return value;
 }
 
 // Both give `b` where either is NaN.

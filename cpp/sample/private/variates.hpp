@@ -56,11 +56,6 @@ inline void fill_bits(std::uint64_t key, std::uint32_t line, std::uint32_t first
 
 inline Floats to_floats(Ints whole) { return __builtin_convertvector(whole, Floats); }
 
-inline Floats sqrt(Floats value) {
-  for (int lane = 0; lane < kLanes; ++lane) value[lane] = std::sqrt(value[lane]);
-  return value;
-}
-
 // The nearest whole number, ties to even. Floats of 2^23 and more are whole already.
 inline Floats nearest(Floats value) {
   const Floats size = abs(value), whole = size < 0x1p23f ? (size + 0x1p23f) - 0x1p23f : size;

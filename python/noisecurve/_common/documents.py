@@ -67,7 +67,7 @@ def loads(text: str | bytes, name: str, form: Format, parse: Callable[[Any], Par
             f"{form.version}: upgrade noisecurve"
         )
     try:
-        known = version == form.version and version is not True
+        known = version in range(1, form.version + 1) and version is not True
         require(known, f"its format version is {version!r}")
         return parse(document)
     except KeyError as error:

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -251,3 +251,29 @@ def merge_frames(
     threads: int,
     field: tuple[NDArray[np.float32], int] | None = None,
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
+def pool_cells(
+    bands: NDArray[np.float32],
+    rows: int,
+    cols: int,
+    clip_low: float,
+    clip_high: float,
+    threads: int,
+) -> NDArray[np.float32]: ...
+def fit_surface(
+    readings: NDArray[np.float32],
+    basis: NDArray[np.float32],
+    knots: int,
+    shift: float,
+    stiffness: float,
+    iterations: int,
+    start: tuple[NDArray[np.float32], NDArray[np.float32]] | None,
+) -> tuple[Any, ...]: ...
+def find_regions(
+    readings: NDArray[np.float32],
+    response: NDArray[np.float32],
+    cols: int,
+    offsets: NDArray[np.float32],
+    edge_cost: float,
+    sweeps: int,
+) -> NDArray[np.int32]: ...
+def local_sigma(jobs: Sequence[tuple[Any, ...]], threads: int) -> None: ...

@@ -153,6 +153,12 @@ class _Run:
     help="Multiplies the noise's sigma.",
 )
 @click.option("--model", type=PATH, help="A saved model, in place of estimating one.")
+@click.option("--sigma-map", type=PATH, help="An image of each pixel's sigma, in place of a model.")
+@click.option(
+    "--variance-plane",
+    metavar="EXT",
+    help="The extension of a FITS input that holds each pixel's variance, such as VAR.",
+)
 @assignment_flag("An option of that estimate, as in Python: -O noise=correlated, -O method=pmse.")
 @click.option("--dtype", metavar="TYPE", help="Of the result, such as float32 for low light.")
 @click.option("--repair-defects", is_flag=True, help="Also replace hot, dead and impulse pixels.")
@@ -172,6 +178,8 @@ def denoise(
     method: str,
     strength: float,
     model: Path | None,
+    sigma_map: Path | None,
+    variance_plane: str | None,
     options: dict[str, Any],
     dtype: str | None,
     repair_defects: bool,
@@ -187,6 +195,7 @@ def denoise(
     stays one as .dng, .fits or .npy; as .tif, .png or .jpg it is developed. A stack keeps its
     axes, and a video its timestamps, colour tags, rotation and sound.
     """
+    from noisecurve.denoisers import models
     from noisecurve.denoisers.recipe import Job, checked_recipe
 
     with as_usage():
@@ -194,6 +203,12 @@ def denoise(
     sources = reading.files(inputs)
     videos = [source for source in sources if source.is_file() and _is_clip(source, reading)]
     _check_flags(sources, videos, clip, model, options, compare)
+    others = model or options or videos or clip.video or (sigma_map and variance_plane)
+    if (sigma_map or variance_plane) and others:
+        raise click.UsageError(
+            "--sigma-map and --variance-plane are for images, in place of each other and of "
+            "--model and -O."
+        )
     output, to_folder = Path(destination), files.names_folder(destination)
     single = sources == list(inputs[:1]) and not to_folder
     if compare and len(sources) > 1:
@@ -215,7 +230,7 @@ def denoise(
             source.stat()  # A misspelt input leaves no folder behind.
         output.mkdir(parents=True, exist_ok=True)
     files.check_plot(compare)
-    files.check_outputs([*outputs, compare, clip.grain], [model, reading.mask])
+    files.check_outputs([*outputs, compare, clip.grain], [model, sigma_map, reading.mask])
     files.check_outputs([compare, clip.grain], sources)
     try:
         files.check_outputs(outputs, [] if overwrite else sources)
@@ -223,7 +238,10 @@ def denoise(
         raise click.UsageError(f"{error.message} Pass --overwrite to allow that.") from error
 
     known = nc.NoiseModel.load(model) if model else None
-    run = _Run(reading, Job(known, recipe, options), quality, compare, clip)
+    of_image = partial(models.of_sigma_map, sigma_map) if sigma_map else None
+    if variance_plane:
+        of_image = partial(models.of_variance_plane, variance_plane)
+    run = _Run(reading, Job(known, recipe, options, of_image), quality, compare, clip)
     if clip.video and not videos:
         run.frames(sources, outputs)
         return

@@ -8,6 +8,7 @@ import click
 from noisecurve.cli import console
 from noisecurve.cli.batch_flags import Batching, batch_flags
 from noisecurve.cli.informative import run_with_map
+from noisecurve.cli.noise_map import check_noise_map, write_noise_map
 from noisecurve.cli.options import PATH, check_method, method_flag, method_options
 from noisecurve.cli.reading import Reading, reading_flags
 from noisecurve.cli.results import Results, measuring, result_flags, title_of
@@ -20,6 +21,7 @@ Examples:
   noisecurve estimate photo.NEF --plot noise.png
   noisecurve estimate photo.jpg -o model.json --report noise.html
   noisecurve estimate photo.NEF --method ni-dct --map where.png
+  noisecurve estimate photo.dng --noise-map shading.png
   noisecurve estimate a.dng b.dng --pool --method pmse
   noisecurve estimate shoot/ -o noise.csv --report noise.html
   noisecurve estimate shoot/ --by-camera --models profiles/
@@ -37,6 +39,12 @@ Examples:
     type=PATH,
     help="Draw where one image shows its noise to a .png, .svg or .pdf.",
 )
+@click.option(
+    "--noise-map",
+    type=PATH,
+    help="Draw the noise at each place of one image to a .png, .svg or .pdf, or write its local "
+    "sigma to a .tif, .fits or .npy.",
+)
 @method_flag
 @method_options
 @click.option("--pool", is_flag=True, help="Make one model from all the inputs.")
@@ -47,6 +55,7 @@ def estimate(
     inputs: tuple[Path, ...],
     results: Results,
     map_path: Path | None,
+    noise_map: Path | None,
     method: str,
     options: dict[str, Any],
     pool: bool,
@@ -62,6 +71,13 @@ def estimate(
     paths = reading.files(inputs) if video.asked_for() or pool else _files(inputs, reading)
     title, single = title_of(inputs), paths == [inputs[0]]
     in_batch = batching.asked_for(results.output)
+    if noise_map:
+        if in_batch or not single or video.asked_for() or is_video(paths[0]):
+            raise click.UsageError("--noise-map takes one image, not a clip, a batch or a pool.")
+        check_method(method, options)
+        results.check([*paths, reading.mask], map_path, noise_map)
+        check_noise_map(noise_map)
+        write_noise_map(paths[0], noise_map, reading)
     if video.asked_for() or (single and is_video(paths[0]) and not in_batch):
         if map_path:
             raise click.UsageError("--map draws one image, not a clip.")

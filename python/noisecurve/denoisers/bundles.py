@@ -22,6 +22,7 @@ class Bundle:
     channels: list[int]
     planes: list[Plane]
     targets: list[Array]
+    frame: tuple[int, ...]  # the image's height and width
 
 
 def whole_periods(array: Array, pattern: Array) -> Array:
@@ -57,6 +58,7 @@ def bundles(image: Image, pixels: Array, result: Array) -> list[Bundle]:
             [channel for channel, _ in group],
             [Plane(pixels[view], None if valid is None else valid[view]) for _, view in group],
             [result[view] for _, view in group],
+            image.pixels.shape[:2],
         )
         for group in groups
     ]

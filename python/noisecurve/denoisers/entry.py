@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, overload
 
 from numpy.typing import ArrayLike, DTypeLike
@@ -32,6 +33,7 @@ def denoise(  # type: ignore[misc]
     model: Model = None,
     *,
     method: str = "nlbayes",
+    sigma: OneSource | None = None,
     strength: float = 1.0,
     dtype: DTypeLike | None = None,
     repair_defects: bool = False,
@@ -55,8 +57,11 @@ def denoise(  # type: ignore[misc]
     ----------
     source : an array, a path or an `Image`. A mosaic is denoised as a mosaic. In a stack, each
         image is helped by its neighbours in time or depth.
-    model : a `NoiseModel` or its file, in the image's units. Without one it is estimated.
+    model : a `NoiseModel` or its file, in the image's units. Without one it is estimated. Its
+        `field`, if it has one, is followed.
     method : "nlbayes" for quality, or "pyramid" for speed.
+    sigma : in place of a model, the standard deviation of white noise at each pixel: (H, W), or in
+        the shape of one image. For a variance plane, pass its root.
     strength : multiplies the model's sigma. 0 changes nothing.
     dtype : of the result, in place of the source's. Values are not rescaled. Use a float type in
         low light, where rounding would lose much of it.
@@ -92,6 +97,10 @@ def denoise(  # type: ignore[misc]
     recipe = checked_recipe(method, strength, denoiser, dtype, repair_defects, threads)
     check_function("progress", progress)
     job = Job(None if model is None else models.given(model), recipe, {})
+    if sigma is not None:
+        if model is not None:
+            raise InputError("give a model or sigma=, not both")
+        job = replace(job, of_image=partial(models.of_sigma_map, sigma, channel_axis=channel_axis))
     options = SourceOptions(channel_axis, alpha, cfa, mask, black_level, white_level, threads)
     report = progress or (lambda _: None)
     if stack := array_stack(source, replace(options, axes=axes)):
@@ -112,7 +121,7 @@ def denoise_pages(pages: Sequence[Image], job: Job, progress: Progress) -> list[
     """The images of one file."""
     if len(pages) > 1:
         return stacks.denoise_pages(pages, job, progress)
-    model = job.model
+    model = job.of_image(pages[0]) if job.of_image else job.model
     if model:
         models.check_match(model, pages[0])
     else:

@@ -7,15 +7,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from noisecurve._common.types import Floats, PathLike
+from noisecurve._native.plane import real_array
 from noisecurve.denoisers.noise import sample
+from noisecurve.denoisers.places import model_of_map
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning, emit
 from noisecurve.estimators.estimate import estimate_source
 from noisecurve.estimators.partial import widened
 from noisecurve.image import Image, default_channels, kernel_planes, override
 from noisecurve.model.contents import channel_indices, correlations_of, formula_noise, noise_of
+from noisecurve.model.field import other_frame
 from noisecurve.model.matching import mismatches
 from noisecurve.model.noise_model import NoiseModel
-from noisecurve.sources import SourceOptions, is_path
+from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
 from noisecurve.warning_codes import CODES, make_warning
 
 Model: TypeAlias = NoiseModel | PathLike | None
@@ -34,6 +37,26 @@ def given(model: NoiseModel | PathLike) -> NoiseModel:
         f"model must be a NoiseModel or its file, not a {type(model).__name__}. "
         "For one sigma, pass NoiseModel.white(sigma)"
     )
+
+
+def of_sigma_map(sigma: OneSource, image: Image, channel_axis: int | None = None) -> NoiseModel:
+    """`sigma` is laid out as the image's source was, or is (H, W)."""
+    if is_path(sigma) or isinstance(sigma, Image):
+        return model_of_map(one_image(sigma, SourceOptions()).pixels, image)
+    values = real_array(sigma, "sigma")  # type: ignore[arg-type]
+    if values.ndim == 3:
+        values = np.moveaxis(values, -1 if channel_axis is None else channel_axis, -1)
+    return model_of_map(values[..., 0] if values.shape[2:] == (1,) else values, image)
+
+
+def of_variance_plane(extension: str, image: Image) -> NoiseModel:
+    """From that extension of the FITS file that the image was read from."""
+    origin = image.embedded.origin
+    if origin is None or origin.kind != "fits" or origin.pages > 1:
+        raise InputError("a variance plane needs a FITS file with one science image")
+    key = int(extension) if extension.isdecimal() else extension
+    variance = one_image(origin.path, SourceOptions(extension=key)).pixels
+    return model_of_map(np.sqrt(np.maximum(variance, 0)), image)
 
 
 def named_as(image: Image, model: NoiseModel) -> Image:
@@ -109,6 +132,8 @@ def check_match(model: NoiseModel, image: Image) -> None:
     indices, planes = channel_indices(model, image.channels), kernel_planes(image)
     values = [sample(plane) for plane in planes]
     emit(mismatches(model, indices, values, metadata=image.metadata))
+    if model.field and model.field.shape != image.pixels.shape[:2]:
+        emit([other_frame(model.field)])
 
 
 def correlations(model: NoiseModel, indices: Sequence[int]) -> list[Floats]:

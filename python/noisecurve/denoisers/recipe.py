@@ -14,6 +14,7 @@ from noisecurve.denoisers import pyramid
 from noisecurve.denoisers.levels import Progress, Stack
 from noisecurve.denoisers.noise import WorkingNoise
 from noisecurve.errors import InputError
+from noisecurve.image import Image
 from noisecurve.model.noise_model import NoiseModel
 
 # Takes the image in the given colour basis, which it may overwrite, and returns it denoised.
@@ -35,11 +36,15 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Job:
-    """`estimating` are the options of the estimate that is made if there is no `model`."""
+    """`estimating` are the options of the estimate that is made if there is no `model`.
+
+    `of_image` makes the model from an image in place of that estimate.
+    """
 
     model: NoiseModel | None
     recipe: Recipe
     estimating: Mapping[str, Any]
+    of_image: Callable[[Image], NoiseModel] | None = None
 
 
 def checked_recipe(

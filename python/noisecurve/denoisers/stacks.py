@@ -98,6 +98,8 @@ def _models(
 ) -> Callable[[Image], NoiseModel]:
     """One model for all the images, unless their noise differs."""
     threads, model = job.recipe.threads, job.model
+    if job.of_image:
+        model = job.of_image(read(indices[0]))
     if model is not None:
         models.check_match(model, read(indices[len(indices) // 2]))
         return lambda _: model

@@ -13,6 +13,7 @@ from noisecurve.denoisers.bundles import Bundle
 from noisecurve.denoisers.levels import Progress, Stack
 from noisecurve.denoisers.light import Light
 from noisecurve.denoisers.noise import WorkingNoise, working_noise
+from noisecurve.denoisers.places import sigma_field
 from noisecurve.denoisers.recipe import Recipe
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import channel_indices, noise_of
@@ -52,7 +53,11 @@ def noise_in(
 ) -> WorkingNoise | None:
     names = [bundle.image_channels[index] for index in bundle.channels]
     correlations = models.correlations(model, _indices(bundle, model))
-    return working_noise(planes, names, channels_of(bundle, model), correlations, strength)
+    channels = channels_of(bundle, model)
+    noise = working_noise(planes, names, channels, correlations, strength)
+    if noise is None or model.field is None or model.field.shape != bundle.frame:
+        return noise
+    return noise.with_field(sigma_field(model.field, planes, channels, _indices(bundle, model)))
 
 
 def read(planes: list[Plane], noise: WorkingNoise, mixing: Floats, recipe: Recipe) -> Stack:

@@ -1,6 +1,7 @@
 """`estimate`: from any source, through one of the methods, to a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
@@ -16,10 +17,16 @@ from noisecurve.image import Cfa, Image, Level
 from noisecurve.measuring.interleaving import interleaving_warnings
 from noisecurve.measuring.measurement import Measurement, to_model
 from noisecurve.measuring.readout import measure_banding
-from noisecurve.measuring.screening import screen_image
+from noisecurve.measuring.screening import ScreenedPlane, screen_image
 from noisecurve.model.contents import noise_of
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.pooling import pool
+from noisecurve.place.variation import (
+    Variation,
+    clear_variation,
+    evened,
+    variation_warning,
+)
 from noisecurve.sources import Source, SourceOptions, images
 from noisecurve.warning_codes import frame_list, make_warning
 
@@ -110,11 +117,15 @@ def _interleaving(parts: Mapping[int, NoiseModel]) -> list[NoiseWarning]:
 
 
 def estimate_image(
-    image: Image, method: str, threads: int, options: Mapping[str, Any] | None = None
+    image: Image,
+    method: str,
+    threads: int,
+    options: Mapping[str, Any] | None = None,
+    keep_field: bool = True,
 ) -> NoiseModel:
     """The model of one image. Its warnings are recorded, not issued."""
     try:
-        return measure_image(image, method, threads, options)[0]
+        return measure_image(image, method, threads, options, keep_field)[0]
     except InsufficientDataError:
         if len(image.channels) == 1:
             raise
@@ -124,15 +135,46 @@ def estimate_image(
 
 
 def measure_image(
-    image: Image, method: str, threads: int, options: Mapping[str, Any] | None
+    image: Image,
+    method: str,
+    threads: int,
+    options: Mapping[str, Any] | None,
+    keep_field: bool = True,
 ) -> tuple[NoiseModel, Measurement]:
     """The model of one image, and the method's `Measurement` that it was made from."""
-    settings = method_settings(method, options)
     planes = screen_image(image, threads)
-    measurement = _measure(method)(planes, threads, **settings)
-    # The papers' methods stay as published, with whatever share of the banding each one sees.
-    bandings = measure_banding(planes, image, threads) if method == "auto" else ()
-    return to_model(measurement, planes, image, method, settings, bandings), measurement
+    variation = clear_variation(planes, image, threads)
+    return measure_planes(planes, image, variation, method, threads, options, keep_field)
+
+
+def measure_planes(
+    planes: Sequence[ScreenedPlane],
+    image: Image,
+    variation: Variation | None,
+    method: str,
+    threads: int,
+    options: Mapping[str, Any] | None,
+    keep_field: bool = True,
+) -> tuple[NoiseModel, Measurement]:
+    """The same, once it is known how the noise varies across the frame.
+
+    The papers' methods stay as published: they only warn of a field, and have whatever share of
+    the banding each one sees. Without `keep_field` the default method only warns too.
+    """
+    settings, is_default = method_settings(method, options), method == "auto"
+    measure = partial(_measure(method), threads=threads, **settings)
+    field, measured, measurement = variation and variation.field, planes, None
+    if variation and field and is_default and keep_field:
+        with suppress(InsufficientDataError):  # Too little may be left between the seams.
+            even = evened(planes, image, field, variation.seams)
+            measured, measurement = even, measure(even)
+    measurement = measurement or measure(planes)
+    bandings = measure_banding(measured, image, threads) if is_default else ()
+    model = to_model(measurement, planes, image, method, settings, bandings)
+    if field:
+        model.field = None if measured is planes else field
+        model.warnings.append(variation_warning(field, is_kept=model.field is not None))
+    return model, measurement
 
 
 def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -55,7 +55,9 @@ def _sigma(array: Array) -> np.float64:
     try:
         if not is_image:
             return np.float64(line_sigma(rows))
-        model = estimate_image(from_array(rows), "auto", checks.thread_count(None))
+        model = estimate_image(
+            from_array(rows), "auto", checks.thread_count(None), keep_field=False
+        )
     except InsufficientDataError:
         if not _is_plain(rows):
             raise

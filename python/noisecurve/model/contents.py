@@ -12,6 +12,7 @@ from noisecurve._version import __version__
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import Curve
+from noisecurve.model.field import NoiseField
 from noisecurve.model.readout import Banding, LineNoise, Steps
 
 COARSEST_SCALE = 16
@@ -40,6 +41,7 @@ class ModelContents:
         warnings: Iterable[NoiseWarning] = (),
         parts: Sequence[Self] = (),
         version: str = __version__,
+        field: NoiseField | None = None,
     ) -> None:
         self._noise = tuple(noise)
         self._correlations = tuple(correlations)
@@ -52,6 +54,7 @@ class ModelContents:
         # A sequence may make its models on demand, so it is not copied.
         self.parts = parts or []
         self.version = version
+        self.field = field
 
     def correlation(self, scale: int = 0) -> Floats:
         """The correlation of the noise between channels; NaN where it was not measured."""

@@ -14,6 +14,7 @@ from noisecurve.image import Cfa
 from noisecurve.model import interval
 from noisecurve.model.contents import COARSEST_SCALE, ModelContents, formula_noise, sensor_noise
 from noisecurve.model.curve import Curve
+from noisecurve.model.field import noise_at
 from noisecurve.model.fitting import Fit
 from noisecurve.model.readout import READ_SHAPES
 from noisecurve.sources import OneSource, SourceOptions
@@ -42,6 +43,8 @@ class NoiseModel(ModelContents):
     details : what only this method reports, as plain JSON values.
     warnings : what may make it wrong, each with a `code` and a `message`.
     parts : the models that were pooled or fused into this one.
+    field : how the noise varies across the frame, or None. With one, all else describes the place
+        `field.reference`; see `at`.
     maps : each pixel's `offset` and `variance`, from `calibrate(maps=True)`. They are not saved.
     version : the version of noisecurve that made it.
     """
@@ -119,6 +122,35 @@ class NoiseModel(ModelContents):
     def white_level(self) -> tuple[float, ...] | None:
         """The value at saturation, for each channel; None if it is unknown."""
         return _levels([noise.white_level for noise in self._noise])
+
+    def at(self, row: float, column: float) -> "NoiseModel":
+        """The model of the noise at one place of the frame, which has no `field`.
+
+        Examples
+        --------
+        >>> import noisecurve as nc
+        >>> image = np.random.default_rng(0).normal(0, 4, (256, 256))
+        >>> image[:, 160:] *= 2
+        >>> model = nc.estimate(image)
+        >>> round(float(model.sigma())), round(float(model.at(100, 200).sigma()))
+        (4, 8)
+        """
+        if self.field is None:
+            return self
+        height, width = self.field.shape
+        place = checks.number("row", row, 0, height), checks.number("column", column, 0, width)
+        return type(self)(
+            [
+                noise_at(self.field, noise, k, np.array(place))
+                for k, noise in enumerate(self._noise)
+            ],
+            method=self.method,
+            options=self.options,
+            correlations=self._correlations,
+            metadata=self.metadata,
+            details=self.details,
+            warnings=[each for each in self.warnings if each.code != "varies-across-frame"],
+        )
 
     def variance(self, intensity: ArrayLike, *, channel: ChannelKey = None) -> Floats:
         """The variance of the pixel noise, in the shape of `intensity`.

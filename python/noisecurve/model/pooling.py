@@ -9,6 +9,7 @@ from noisecurve._common.types import Array, Floats
 from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.curve import Curve, shared_bounds
+from noisecurve.model.field import pooled_field
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.readout import joined_steps, mean_banding
 from noisecurve.warning_codes import make_warning
@@ -50,6 +51,7 @@ def pool(parts: Sequence[NoiseModel]) -> NoiseModel:
         },
         warnings=[*_inherited(parts), *_several_chips(parts), *_disagreements(parts, noise)],
         parts=parts,
+        field=pooled_field([part.field for part in parts]),
     )
 
 

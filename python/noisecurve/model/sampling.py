@@ -14,6 +14,7 @@ from noisecurve.image import Image
 from noisecurve.model import correlated, sensor
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents, noise_of
+from noisecurve.model.field import NoiseField, other_frame
 from noisecurve.model.layout import Site, lay_out
 from noisecurve.model.lookup import float_type, pointwise
 from noisecurve.model.matching import mismatches, thinned
@@ -79,6 +80,56 @@ def sample(
         return noisy
     units = [_units(noise_of(model)[site.channel], normalized) for site in sites]
     _check_match(model, source, clean, sites, normalized)
+    if model.field is None or not _covers(model, model.field, clean[sites[0].where].shape):
+        return _drawn(model, clean, noisy, sites, units, distribution, draws)
+
+    # The noise is drawn as at the reference place, and then the field is applied.
+    bases = []
+    for site, each in zip(sites, units, strict=True):
+        own, pivots = noisy[site.where], model.field.pivots
+        factors = model.field.factors(own.shape[-2:])
+        base = (pivots[site.channel] - each.origin) / each.unit if pivots else clean[site.where]
+        own[...] = base + (own - base) / factors
+        bases.append((base, factors))
+    _drawn(model, noisy.copy(), noisy, sites, units, distribution, draws)
+    for site, each, (base, factors) in zip(sites, units, bases, strict=True):
+        own = noisy[site.where]
+        own[...] = base + (own - base) * factors
+        if distribution == "sensor":
+            _digitize(noise_of(model)[site.channel], own, each)
+    return noisy
+
+
+def _covers(model: ModelContents, frame: NoiseField, plane: tuple[int, ...]) -> bool:
+    """Whether planes of that shape are those of the field's frame. It warns if not."""
+    pattern = model.metadata.get("cfa")
+    period = (len(pattern), len(pattern[0])) if pattern else (1, 1)
+    if len(plane) >= 2 and (np.abs(np.divide(frame.shape, period) - plane[-2:]) < 1).all():
+        return True
+    emit([other_frame(frame)])
+    return False
+
+
+def _digitize(noise: ChannelNoise, values: Array, units: Units) -> None:
+    """Rounds and clips again, in place, as a camera does after its shading correction."""
+    counts = values * units.unit + units.origin
+    if noise.steps and (step := float(noise.steps.step[0])):
+        counts = np.rint(counts / step) * step
+    if noise.white_level is not None:
+        counts = counts.clip(None if (noise.quantiles < 0).any() else 0, noise.white_level)
+    values[...] = (counts - units.origin) / units.unit
+
+
+def _drawn(
+    model: ModelContents,
+    clean: Array,
+    noisy: Array,
+    sites: Sequence[Site],
+    units: Sequence[Units],
+    distribution: str,
+    draws: Draws,
+) -> Array:
+    """Adds the noise to `noisy`, a float copy of `clean`, and returns it."""
     if distribution == "sensor":
         sheets = [sensor.data_sheet(model, site.channel) for site in sites]
         emit({w.code: w for s in sheets for w in s.warnings if w.code in _NOT_A_SENSOR}.values())
@@ -89,7 +140,7 @@ def sample(
     fields = _normal_fields(model, [site.channel for site in sites], axes, draws)
     for site, each, noise in zip(sites, units, fields, strict=True):
         frames, banding = _frames(noisy[site.where]), noise_of(model)[site.channel].banding
-        frames += _frames(noise / each.unit if normalized else noise)
+        frames += _frames(noise if each == Units() else noise / each.unit)
         if banding and banding.variance:
             rows, columns = draws.offsets(site, frames.shape, banding)
             frames += (rows[:, :, None] + columns[:, None]) / each.unit

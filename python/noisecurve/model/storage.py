@@ -16,11 +16,15 @@ from noisecurve.errors import NoiseWarning
 from noisecurve.model.channel import ChannelNoise, Spectrum
 from noisecurve.model.contents import ModelContents
 from noisecurve.model.curve import USABLE, Curve
+from noisecurve.model.field import NoiseField
 from noisecurve.model.readout import READ_SHAPES, Banding, LineNoise, Steps
 
 Model = TypeVar("Model", bound=ModelContents)
 
-FORMAT = Format("noisecurve-model", 1, "noise model")
+FORMAT = Format("noisecurve-model", 2, "noise model")
+# Version 2 adds the field. A model without one stays open to older readers.
+_WITHOUT_FIELD = FORMAT._replace(version=1)
+_WIDEST_FIELD = 1e6
 
 
 def save(model: ModelContents, path: PathLike) -> None:
@@ -28,7 +32,8 @@ def save(model: ModelContents, path: PathLike) -> None:
 
 
 def dumps(model: ModelContents) -> str:
-    document = {**FORMAT.header(), **_model_fields(model)}
+    fields = _model_fields(model)
+    document = {**(FORMAT if _has_field(fields) else _WITHOUT_FIELD).header(), **fields}
     return json.dumps(plain(document), allow_nan=False)
 
 
@@ -66,7 +71,12 @@ def _model_fields(model: ModelContents) -> dict[str, Any]:
         "channels": [_channel_fields(noise) for noise in model._noise],
         "correlations": model._correlations,
         "parts": [_model_fields(part) for part in model.parts],
+        **({"field": vars(model.field)} if model.field else {}),
     }
+
+
+def _has_field(fields: Mapping[str, Any]) -> bool:
+    return "field" in fields or any(map(_has_field, fields["parts"]))
 
 
 def _channel_fields(noise: ChannelNoise) -> dict[str, Any]:
@@ -103,7 +113,23 @@ def _parse_model(fields: Any, kind: type[Model]) -> Model:
         **{key: typed(fields, key, dict) for key in ("options", "metadata", "details")},
         warnings=parse_warnings(fields),
         parts=[_parse_model(part, kind) for part in typed(fields, "parts", list)],
+        field=None if fields.get("field") is None else _parse_field(fields["field"], len(noise)),
     )
+
+
+def _parse_field(fields: Any, channels: int) -> NoiseField:
+    grid = np.array([numbers({"grid": row}, "grid") for row in typed(fields, "grid", list)])
+    in_range = grid.size > 0 and bool(((grid >= 1 / _WIDEST_FIELD) & (grid <= _WIDEST_FIELD)).all())
+    require(grid.ndim == 2 and in_range, 'the "grid" of a field must hold rows of positive factors')
+    shape, reference = numbers(fields, "shape", 1), numbers(fields, "reference", 0)
+    inside = shape.size == reference.size == 2 and bool(
+        ((reference < shape) & (shape < 2**31)).all()
+    )
+    require(inside, 'the "reference" of a field must be a place within its "shape"')
+    pivots = None if fields["pivots"] is None else tuple(numbers(fields, "pivots").tolist())
+    require(pivots is None or len(pivots) == channels, '"pivots" must hold one for each channel')
+    height, width, row, column = map(int, (*shape, *reference))
+    return NoiseField(grid, (height, width), (row, column), pivots)
 
 
 def parse_warnings(fields: Any) -> list[NoiseWarning]:

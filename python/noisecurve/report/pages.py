@@ -6,18 +6,22 @@ from collections.abc import Mapping, Sequence
 
 import PIL.Image
 
+from noisecurve._common import checks
 from noisecurve._common.types import Array
 from noisecurve._version import __version__
-from noisecurve.errors import NoiseWarning
+from noisecurve.errors import InputError, NoiseWarning
 from noisecurve.image import Image
 from noisecurve.model.data_sheet import DataSheet
 from noisecurve.model.noise_model import NoiseModel
+from noisecurve.place.contrast import FALSE_ALARM_RATE
+from noisecurve.place.map import map_image
 from noisecurve.profile.camera import Camera
 from noisecurve.report import preview
 from noisecurve.report.data_sheets import iso_table, sheet_table, shot_table, step_note
 from noisecurve.report.figure import model_figure, png
 from noisecurve.report.findings import findings
 from noisecurve.report.markup import Content, Markup, document, picture, tag
+from noisecurve.report.noise_map import map_figure
 from noisecurve.report.profiles import profile_figure
 from noisecurve.report.text import ABSENT, capture, facts, number
 from noisecurve.report.trends import Overview, batch_figure
@@ -56,9 +60,19 @@ def model_page(model: NoiseModel, title: str, command: str, image: Image | None)
             "Noise against frequency",
             picture(spectra, "png", "The spectrum, and low and high frequencies apart"),
         ),
+        _noise_map(model, image) if image else None,
         _section("Details", tag("dl", ((tag("dt", k), tag("dd", v)) for k, v in facts(details)))),
         _ending(command),
     )
+
+
+def _noise_map(model: NoiseModel, image: Image) -> Markup | None:
+    try:
+        found = map_image(image, model, FALSE_ALARM_RATE, checks.thread_count(None))
+    except InputError:  # The image is one frame of a clip, and may be blank or in other colours.
+        return None
+    drawn = png(map_figure(found, ""))
+    return _section("Noise across the frame", picture(drawn, "png", "The local sigma"))
 
 
 def _sensor(model: NoiseModel, sheet: DataSheet) -> Markup:

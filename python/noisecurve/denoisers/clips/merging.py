@@ -164,7 +164,10 @@ def _denoise_bundle(
     planes, own = _stack(shot, index, scene, recipe)
     overlap = recipe.pyramid is None
     shift = 2 if overlap else 3  # for the cells of `merge_frames`
-    noise = scene.noise.with_field(_luminance_field(shot, scene, planes[0].shape, shift))
+    field = _luminance_field(shot, scene, planes[0].shape, shift)
+    if across_frame := scene.noise.field_at(shift):
+        field = SigmaField(across_frame.values, shift).times(field)
+    noise = scene.noise.with_field(field)
     if flows:
         zoom = np.divide(planes[0].shape, _bundles(shot)[0].planes[0].shape)
         merged, shares = core.merge_frames(

@@ -57,16 +57,31 @@ class ScreenedPlane(Plane):
     has_noiseless_areas: bool = False
 
 
-def screen_image(image: Image, threads: int) -> list[ScreenedPlane]:
+def screen_image(
+    image: Image, threads: int, *, keep_noiseless: bool = False
+) -> list[ScreenedPlane]:
     whites = image.white_level or (math.inf,) * len(image.channels)
     return [
-        screen(plane, name, white, threads, from_mosaic=image.cfa is not None)
+        screen(
+            plane,
+            name,
+            white,
+            threads,
+            from_mosaic=image.cfa is not None,
+            keep_noiseless=keep_noiseless,
+        )
         for plane, name, white in zip(kernel_planes(image), image.channels, whites, strict=True)
     ]
 
 
 def screen(
-    plane: Plane, name: str, white_level: float, threads: int, *, from_mosaic: bool = False
+    plane: Plane,
+    name: str,
+    white_level: float,
+    threads: int,
+    *,
+    from_mosaic: bool = False,
+    keep_noiseless: bool = False,
 ) -> ScreenedPlane:
     """`white_level` is in stored units, and infinite when unknown."""
     _check(plane, name)
@@ -92,7 +107,11 @@ def screen(
         high, changed = plateau, True
         valid &= plane.values < stored_intensity(plateau, plane)
     screened = Plane(plane.values, valid, plane.offset, plane.scale) if changed else plane
-    noiseless = None if from_mosaic else noiseless_areas(screened, step, (low, high), threads)
+    noiseless = (
+        None
+        if from_mosaic or keep_noiseless
+        else noiseless_areas(screened, step, (low, high), threads)
+    )
     if noiseless is not None and (rest := valid & ~noiseless)[grid].any():
         valid, changed, kept = rest, True, np.sort(sample[rest[grid]])
     # Counts so sparse that their ground was left out as blank still deserve the warning.

@@ -1,0 +1,1 @@
+"""How the noise varies with place in the frame. docs/noise-map.md explains the method."""

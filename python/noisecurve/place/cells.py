@@ -1,0 +1,87 @@
+"""A frame as a coarse grid of cells, each with the energies of its quietest blocks."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecurve._common.types import Array
+from noisecurve._native import core
+from noisecurve._native.plane import Plane
+from noisecurve.image import Image
+from noisecurve.measuring.screening import ScreenedPlane
+
+BLOCK = 8
+_SMALLEST_CELL, _MOST_CELLS = 16, 3072
+_MOST_PLANES = 4
+# Planes up to this size have blocks at half their width, of which 16 are worth 6 separate ones.
+_OVERLAP_UP_TO, _OVERLAP_WORTH = 1 << 20, 6 / 16
+# The sample: cells along a side, and the fewest and most blocks along a cell's side.
+SAMPLE_CELLS, _SAMPLE_BLOCKS = 8, (2, 8)
+
+
+class Cells(NamedTuple):
+    """Each map is (planes, cells), in its plane's working units. Empty cells are all zeros.
+
+    Attributes
+    ----------
+    channels : the index of each plane's channel.
+    maps : the intensity; the low, middle and high bands; and the effective number of blocks.
+    """
+
+    shape: tuple[int, int]
+    channels: list[int]
+    maps: Array
+
+
+def all_cells(planes: Sequence[ScreenedPlane], image: Image, threads: int) -> Cells | None:
+    """From every block of a few planes. None if the frame is too small to have parts."""
+    count = min(len(planes), _MOST_PLANES)
+    channels = [(2 * index + 1) * len(planes) // (2 * count) for index in range(count)]
+    sites = [_one_site(planes[channel], image) for channel in channels]
+    height, width = map(min, zip(*(site.shape for site in sites), strict=True))
+    side = max(_SMALLEST_CELL, math.sqrt(height * width / _MOST_CELLS))
+    shape = round(height / side), round(width / side)
+    if min(height, width) < 2 * _SMALLEST_CELL or min(shape) < 1 or math.prod(shape) < 16:
+        return None
+    overlaps = height * width <= _OVERLAP_UP_TO
+    maps = np.empty((5, count, math.prod(shape)), np.float32)
+    for index, (channel, site) in enumerate(zip(channels, sites, strict=True)):
+        bands = core.block_bands(site, BLOCK // 2 if overlaps else BLOCK, threads)
+        maps[:, index] = _pooled(bands, shape, planes[channel], threads)
+    if overlaps:
+        maps[-1] = np.maximum(maps[-1] * _OVERLAP_WORTH, np.minimum(maps[-1], 1))
+    return Cells(shape, channels, maps)
+
+
+def sampled_cells(planes: Sequence[ScreenedPlane], image: Image) -> Cells | None:
+    """From a sparse sample of the blocks of the middle channel, which is green."""
+    channel = len(planes) // 2
+    site = _one_site(planes[channel], image)
+    fewest, most = _SAMPLE_BLOCKS
+    if min(site.shape) < SAMPLE_CELLS * BLOCK:
+        return None
+    across = min(max(math.isqrt(site.values.size) // 160, fewest), most) * SAMPLE_CELLS
+    steps = [max((side - BLOCK) // (across - 1), BLOCK) for side in site.shape]
+    counts = [(side - BLOCK) // step + 1 for side, step in zip(site.shape, steps, strict=True)]
+    bands = core.sparse_bands(site, *steps).reshape(-1, *counts)
+    shape = SAMPLE_CELLS, SAMPLE_CELLS
+    return Cells(shape, [channel], _pooled(bands, shape, planes[channel], 1)[:, None])
+
+
+def site_planes(plane: ScreenedPlane, image: Image) -> list[Plane]:
+    """A colour with several sites in its pattern has their planes one below the other."""
+    count = 1 if image.cfa is None or image.cfa.size == 4 else int((image.cfa == plane.name).sum())
+    if count == 1:
+        return [plane]
+    height = plane.shape[0] // count
+    return [plane.part(np.s_[site * height : (site + 1) * height, :]) for site in range(count)]
+
+
+def _one_site(plane: ScreenedPlane, image: Image) -> Plane:
+    return site_planes(plane, image)[0]
+
+
+def _pooled(bands: Array, shape: tuple[int, int], plane: ScreenedPlane, threads: int) -> Array:
+    return core.pool_cells(bands, *shape, plane.clip_low, plane.clip_high, threads).reshape(5, -1)
