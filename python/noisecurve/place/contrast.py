@@ -14,6 +14,8 @@ FALSE_ALARM_RATE = 0.01
 _WHITE, _CORRELATED = (0.05, 0.7), (0.2, 2.0)
 # The least ratio of the low band to the fine ones that a natural texture has.
 _FLATTEST_TEXTURE = 2.2
+# Choosing blocks and cells by their low band tilts white noise down by up to this much.
+_CHANCE_TILT = 0.15
 # Among small parts a search finds textures that are whiter still. Below this share of the frame,
 # each factor of e lets that much more of a part's variance be texture.
 _LARGEST_OBJECT, _OBJECT_SHARE = 0.08, 0.4
@@ -51,9 +53,10 @@ def _texture(readings: Readings, fit: Surface, parts: Array) -> tuple[Array, Arr
     residual = (trust * np.clip(fit.residual, -2, 2)).sum(axis=0) / cell_trust
     pairs = (parts[:, 1:] & parts[:, :-1]) * np.minimum(cell_trust[1:], cell_trust[:-1])
     scatter = pairs @ (residual[1:] * residual[:-1]) / (pairs.sum(axis=1) + np.float32(1e-9))
+    # Aliased texture can tilt either way, and differently in each plane.
     trust = readings.table[ABOVE]
-    totals = parts @ trust.sum(axis=0) + np.float32(1e-9)
-    excess = np.exp(parts @ (trust * readings.tilt).sum(axis=0) / totals)
+    tilts = (trust * readings.tilt) @ parts.T / (trust @ parts.T + np.float32(1e-9))
+    excess = np.exp(np.maximum(tilts, -tilts - _CHANCE_TILT).clip(0).mean(axis=0))
     smallness = np.log(_LARGEST_OBJECT * parts.shape[1] / np.maximum(parts.sum(axis=1), 1))
     share = (excess - 1) / (_FLATTEST_TEXTURE - 1) + _OBJECT_SHARE * np.maximum(smallness, 0)
     share = np.clip(share, 0, 1 - 1e-6)

@@ -155,9 +155,13 @@ def _with_steps(layout: Layout, degree: int, rate: float) -> Layout | None:
         if not labels.any():
             return None
         layout = layout.refitted(degree, labels)
-    while (labels := _merged(layout, rate)) is not layout.labels:
-        if not labels.any():
-            return None
+    layout = confirmed(layout, rate)
+    return layout if layout.regions > 1 else None
+
+
+def confirmed(layout: Layout, rate: float) -> Layout:
+    """With only the regions that differ from their neighbours."""
+    while layout.regions > 1 and (labels := _merged(layout, rate)) is not layout.labels:
         layout = layout.refitted(labels=labels, iterations=2)
     return layout
 

@@ -16,7 +16,7 @@ from noisecurve.model.field import NoiseField, local_mean
 from noisecurve.place.cells import SAMPLE_CELLS, all_cells, sampled_cells, site_planes
 from noisecurve.place.contrast import deviations
 from noisecurve.place.readings import Readings, read
-from noisecurve.place.search import Layout, search
+from noisecurve.place.search import Layout, confirmed, search
 from noisecurve.warning_codes import make_warning
 
 # A false field moves the curve, so a model asks for fewer false alarms than a map.
@@ -96,14 +96,14 @@ def find_variation(
 
     is_raw = image.cfa is not None and image.black_level is not None
     layout = search(of_gain(of_noise) if is_raw else of_noise, rate)
-    shape = of_noise.cells.shape
-    if layout.is_even:
-        return Variation(layout, None, np.zeros(shape, bool), np.zeros(shape, bool))
-    if is_raw or of_noise.is_white:
+    if not layout.is_even and (is_raw or of_noise.is_white):
         other = layout.read_as(of_noise if is_raw else of_gain(of_noise))
         layout = layout.refitted()
         if other.cost < layout.cost - _OTHER_KIND:
-            layout = other
+            layout = confirmed(other, rate)
+    shape = of_noise.cells.shape
+    if layout.is_even:
+        return Variation(layout, None, np.zeros(shape, bool), np.zeros(shape, bool))
 
     region, cell = _reference(layout)
     grid = np.exp(layout.fit.field - layout.fit.field[cell], dtype=np.float64).reshape(shape)
