@@ -16,9 +16,12 @@ using namespace simd;
 constexpr Index kTileCols = 64, kTileRows = 32;  // in blocks
 constexpr Index kStripRows = 32;
 
-// The least i + j of each band, and of none.
-constexpr int kFirstOrder[kBandCount + 1] = {0, 2, 7, 10, 15};
-constexpr float kBandScale[kBandCount] = {1.f / 8, 1.f / 25, 1.f / 21, 1.f / 15};
+// The map that coefficient (i, j) is summed into; kBandCount for none. Those of kLowest and kLower
+// join kLow afterwards.
+constexpr int band_of(int i, int j) {
+  if (!i || !j) return i + j >= 2 && i + j <= 6 ? kLow : kBandCount;
+  return i + j <= 3 ? kLowest : i + j <= 6 ? kLower : i + j <= 9 ? kMid : kHigh;
+}
 
 // Each lane holds one block. A row of pixels is transformed once, and serves every block it is in.
 template <int kStride>
@@ -93,19 +96,19 @@ class TileWorker {
       dct<8>(taps);
       if (j == 0) sums[kMean] = taps[0];
       // Summed by column first: one long chain of additions would stall.
-#pragma GCC unroll 3
-      for (int band = kLow; band <= kHigh; ++band) {
-        const int first = std::max(kFirstOrder[band] - j, 0);
-        const int end = std::min(kFirstOrder[band + 1] - j, 8);
-        if (first >= end) continue;
-        Floats column = taps[first] * taps[first];
+      Floats column[kBandCount + 1] = {};
 #pragma GCC unroll 8
-        for (int i = first + 1; i < end; ++i) column += taps[i] * taps[i];
-        sums[band] += column;
+      for (int i = 0; i < 8; ++i) {
+        const int band = band_of(i, j);
+        const bool opens = !i || band != band_of(i - 1, j);
+        const bool closes = i == 7 || band != band_of(i + 1, j);
+        column[band] = opens ? taps[i] * taps[i] : column[band] + taps[i] * taps[i];
+        if (closes && band < kBandCount) sums[band] += column[band];
       }
     }
+    sums[kLow] += sums[kLowest] + sums[kLower];
     for (int band = 0; band < kBandCount; ++band, out += rows_ * cols_) {
-      store_first(out, sums[band] * kBandScale[band], count);
+      store_first(out, sums[band] * (band ? 1 / kBandSize[band] : 1.f / 8), count);
     }
   }
 
@@ -176,9 +179,7 @@ void sparse_bands(const Plane& plane, Index row_step, Index col_step, float* out
     plane.read_tile(k / across * row_step, k % across * col_step, 8, 8, &side_by_side[8 * k],
                     8 * count);
   }
-  const Index size = sizeof(float);
-  const char* data = reinterpret_cast<const char*>(side_by_side.data());
-  block_bands({data, PixelType::kFloat32, 8, 8 * count, 8 * count * size, size}, 8, 1, out);
+  block_bands(float_plane(side_by_side.data(), 8, 8 * count), 8, 1, out);
 }
 
 void surround_mean(const float* map, Index rows, Index cols, int distance, int threads,
@@ -190,36 +191,23 @@ void surround_mean(const float* map, Index rows, Index cols, int distance, int t
       });
 }
 
-void white_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
+void quiet_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
                  int threads, float* out) {
   const float *low = bands + kLow * rows * cols, *mid = bands + kMid * rows * cols,
               *high = bands + kHigh * rows * cols;
   around_each(
       rows, cols, distance, threads,
-      [=](Index at) { return 21.f / 36 * mid[at] + 15.f / 36 * high[at]; },
+      [=](Index at) {
+        constexpr float unit = 1 / (kBandSize[kLow] + kBandSize[kMid] + kBandSize[kHigh]);
+        return unit * kBandSize[kLow] * low[at] + unit * kBandSize[kMid] * mid[at] +
+               unit * kBandSize[kHigh] * high[at];
+      },
       [=](Index at, const float* total, const float* known) {
         for (Index x = 0; x < cols; ++x) {
           const float own = low[at + x], around = known[x] > 0 ? total[x] / known[x] : own;
           out[at + x] = around + own_weight * (own - around);
         }
       });
-}
-
-void halve(const Plane& plane, int threads, float* out) {
-  const Index rows = plane.rows / 2, cols = plane.cols / 2;
-  parallel_workers(ceil_div(rows, kStripRows), threads, [&] {
-    return [&, pair = Buffer<float>(4 * cols)](Index strip) mutable {
-      for (Index y = strip * kStripRows; y < std::min((strip + 1) * kStripRows, rows); ++y) {
-        plane.read_tile(2 * y, 0, 2, 2 * cols, pair.data(), 2 * cols);
-        const float *upper = pair.data(), *lower = upper + 2 * cols;
-        float* __restrict means = out + y * cols;
-        for (Index x = 0; x < cols; ++x) {
-          means[x] =
-              0.25f * ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1]));
-        }
-      }
-    };
-  });
 }
 
 }  // namespace noisecurve

@@ -5,9 +5,14 @@
 
 namespace noisecurve {
 
-// The maps of `block_bands`: a block's mean, then the mean square of its orthonormal DCT
-// coefficients (i, j) with i + j in 2..6, 7..9 and 10..14. Plain gradients, i + j = 1, are in none.
-enum Band { kMean, kLow, kMid, kHigh, kBandCount };
+// The maps of `block_bands`: a block's mean, then the mean square of some of its orthonormal DCT
+// coefficients (i, j). kLow has all with i + j in 2..6. The others have none with i = 0 or j = 0,
+// where gradients, straight edges, and row and column noise lie: kMid has i + j in 7..9, kHigh in
+// 10..14, kLowest in 2..3 and kLower in 4..6.
+enum Band { kMean, kLow, kMid, kHigh, kLowest, kLower, kBandCount };
+
+// How many coefficients each holds.
+inline constexpr float kBandSize[kBandCount] = {1, 25, 19, 15, 3, 12};
 
 constexpr Index blocks_along(Index pixels, Index stride) { return (pixels - 8) / stride + 1; }
 
@@ -21,12 +26,9 @@ void sparse_bands(const Plane& plane, Index row_step, Index col_step, float* out
 // NaN. Where there are none, NaN.
 void surround_mean(const float* map, Index rows, Index cols, int distance, int threads, float* out);
 
-// `own_weight` of each block's low band, and the rest from the surround mean of the middle and high
-// bands together. A block with no neighbours has its low band alone.
-void white_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
+// `own_weight` of each block's low band, and the rest from the surround mean of the low, middle and
+// high bands together. A block with no neighbours has its low band alone.
+void quiet_score(const float* bands, Index rows, Index cols, int distance, float own_weight,
                  int threads, float* out);
-
-// The means of 2 x 2 squares; an odd last row or column is dropped.
-void halve(const Plane& plane, int threads, float* out);
 
 }  // namespace noisecurve

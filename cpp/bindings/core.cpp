@@ -2,6 +2,7 @@
 
 #include "bindings/blocks.hpp"
 #include "bindings/common.hpp"
+#include "core/halve.hpp"
 #include "core/mad.hpp"
 
 namespace noisecurve::bindings {
@@ -41,7 +42,14 @@ py::tuple mad(const Array<double>& values, const Array<std::int64_t>& bins, Inde
   return py::make_tuple(medians, mads);
 }
 
+Array<float> half_of(const Plane& plane, int threads) {
+  require(plane.rows >= 2 && plane.cols >= 2, "the plane is too small to halve");
+  return computed<float>({plane.rows / 2, plane.cols / 2},
+                         [&](float* out) { halve(plane, Missing::kSpread, threads, out); });
+}
+
 const Topic topic([](py::module_& module) {
+  module.def("halve", &half_of, "plane"_a, "threads"_a);
   module.def("block_dct", &on_grid, "plane"_a, "size"_a, "stride"_a, "threads"_a);
   module.def("block_dct_at", &at_positions, "plane"_a, "size"_a, "positions"_a, "threads"_a);
   module.def("binned_mad", &mad, "values"_a, "bins"_a, "bin_count"_a, "threads"_a);

@@ -49,4 +49,11 @@ struct Plane {
   }
 };
 
+// A view of contiguous floats.
+inline Plane float_plane(const float* values, Index rows, Index cols) {
+  const Index size = sizeof(float);
+  return {
+      reinterpret_cast<const char*>(values), PixelType::kFloat32, rows, cols, cols * size, size};
+}
+
 }  // namespace noisecurve

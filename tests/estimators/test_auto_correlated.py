@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 import noisecurve as nc
 from noisecurve.simulate import Camera, dead_leaves, grey_chart
 from reference.blocks import block_dct
-from reference.quiet_blocks import halve
+from reference.shells import halve
 
 RAMP = np.linspace(40, 220, 640) + np.zeros((512, 1))
 

@@ -40,7 +40,7 @@ def test_zeros_among_photon_counts_are_not_clipping(rng, ground, dtype):
 def test_noise_cut_off_at_zero_is_not_taken_for_counts(rng, sigma):
     ramp = np.linspace(-1, 12 * sigma, 256) + rng.normal(0, sigma, (256, 256))
     curve = nc.estimate(np.rint(ramp).clip(0).astype(np.uint8)).curve()
-    assert curve.reason[0] == "clipped"
+    assert curve.clip_levels[0] == 0
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -82,9 +82,11 @@ def test_an_opaque_fourth_channel_is_left_out_with_the_remedy(rng):
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.int64])
 def test_stars_on_a_blank_sky_are_not_correlated_noise(rng, dtype):
-    model = quietly(nc.estimate, rng.poisson(20 * stars(rng)).astype(dtype))
+    light = 20 * stars(rng)
+    model = quietly(nc.estimate, rng.poisson(light).astype(dtype))
     assert model.details["noise"] == "white"
-    assert "mostly-clipped" in codes(model)
+    low, high = model.sigma_interval()
+    assert low < np.sqrt(light.mean()) < high
 
 
 def test_a_dark_corner_does_not_make_an_image_counts(rng):

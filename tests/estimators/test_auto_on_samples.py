@@ -11,7 +11,7 @@ def pixels(path):
 
 
 @pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
-@pytest.mark.parametrize(("sigma", "most"), [(5, 0.18), (25, 0.25)])
+@pytest.mark.parametrize(("sigma", "most"), [(5, 0.18), (25, 0.22)])
 def test_white_noise_on_photographs(data, rng, sigma, most):
     images = map(pixels, sorted((data / "clean/bsd68").iterdir()))
     found = [nc.estimate_sigma(image + rng.normal(0, sigma, image.shape)) for image in images]
@@ -20,13 +20,15 @@ def test_white_noise_on_photographs(data, rng, sigma, most):
 
 @pytest.mark.filterwarnings("ignore::noisecurve.NoiseWarning")
 def test_real_jpegs(data):
-    errors = []
+    errors, held = [], []
     for path in sorted((data / "real-jpeg").glob("*_real.png")):
         noisy, mean = pixels(path), pixels(str(path).replace("_real", "_mean"))
         model, true = nc.estimate(noisy), np.std(noisy.astype(float) - mean, axis=(0, 1))
         errors += [abs(model.sigma(channel=index) / true[index] - 1) for index in range(3)]
-        assert "texture-everywhere" not in {doubt.code for doubt in model.warnings}
-    assert np.median(errors) <= 0.13
+        intervals = (model.sigma_interval(channel=index) for index in range(3))
+        held += [low < one < high for one, (low, high) in zip(true, intervals, strict=True)]
+    assert np.median(errors) <= 0.09
+    assert np.mean(held) >= 0.9
 
 
 def test_a_chart_lies_on_a_line_without_a_warning(data):

@@ -5,7 +5,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import noisecurve as nc
-from noisecurve.estimators.auto import blocks
+from noisecurve._common.dct import dct_basis, frequency_order
+from noisecurve.estimators.auto import settings
 from noisecurve.simulate import Sensor, dead_leaves, grey_chart
 
 
@@ -44,7 +45,7 @@ def test_a_clipped_raw_with_hot_pixels_gives_its_gain_whatever_the_black_level()
     for name in model.channels:
         assert model.fit(name).gain == pytest.approx(3, rel=0.04)
         assert model.sigma(at, channel=name) == pytest.approx(sensor.model.sigma(at), rel=0.02)
-        assert model.curve(name).range[1] < 4095 - 2.5 * 100
+        assert model.curve(name).clip_levels[1] == 4095
     assert not model.warnings
 
 
@@ -82,18 +83,12 @@ def test_error_bars_hold_although_blocks_overlap():
 
 
 @pytest.mark.parametrize("stride", [2, 4, 8])
-def test_the_worth_of_overlapping_blocks_is_as_measured(rng, stride):
-    from noisecurve._native import core
-    from noisecurve._native.plane import Plane
-
-    plane = Plane(rng.normal(size=(1500, 1500)))
-    bands = core.block_bands(plane, stride, 1)
-    variance = 1.45 * bands[blocks.HIGH] - 0.45 * bands[blocks.MID]
-    side = 96 // stride
-    count = len(variance) // side
-    tiles = variance[: count * side, : count * side].reshape(count, side, count, side)
-    overlap = tiles.mean(axis=(1, 3)).var() * side**2 / variance.var()
-    assert blocks.Blocks(plane, bands, stride).overlap == pytest.approx(overlap, rel=0.25)
+def test_the_worth_of_overlapping_blocks_is_as_derived(stride):
+    """It is the sum, over all shifts on the grid, of the correlation of two blocks' high bands."""
+    basis, high = dct_basis(8), (frequency_order(8) >= 10).ravel()
+    shared = [(basis @ np.eye(8, k=shift) @ basis.T) ** 2 for shift in range(-8, 9, stride)]
+    overlap = np.kron(sum(shared), sum(shared))[high][:, high].sum() / high.sum()
+    assert settings.OVERLAP[stride] == pytest.approx(overlap, abs=0.01)
 
 
 def test_the_correlation_between_channels_is_measured(scene, rng):

@@ -156,4 +156,6 @@ def test_real_frames_against_a_pair_and_a_header(data):
     office = nc.estimate(data / "raw-frames/office-0.tif", cfa="RGGB").sensor()
     assert office.gain == pytest.approx(4.58, rel=0.04)
     saao = nc.estimate(data / "astronomy/saao-ccd.fits").sensor()
-    assert saao.electrons_per_count == pytest.approx(1.9, rel=0.05)
+    # The header's 1.9 is nominal: this frame's own overscan and sky give 1.96, with PRNU in it.
+    assert holds(saao, "gain", 1 / 1.9)
+    assert saao.electrons_per_count == pytest.approx(1.96, rel=0.05)

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,16 +44,6 @@ def correlated_noise(
 # Planes and threads
 _Knots: TypeAlias = Sequence[tuple[Sequence[float], Sequence[float]]]
 
-class _Blocks(Protocol):
-    @property
-    def plane(self) -> Plane: ...
-    @property
-    def bands(self) -> NDArray[np.float32]: ...
-    @property
-    def stride(self) -> int: ...
-    @property
-    def overlap(self) -> float: ...
-
 def default_threads() -> int: ...
 def read_tile(plane: Plane, row: int, col: int, height: int, width: int) -> NDArray[np.float32]: ...
 
@@ -67,39 +57,33 @@ def recurrence(rows: NDArray[np.generic], lag: int) -> float: ...
 def sparse_bands(plane: Plane, row_step: int, col_step: int) -> NDArray[np.float32]: ...
 def block_bands(plane: Plane, stride: int, threads: int) -> NDArray[np.float32]: ...
 def surround_mean(map: NDArray[np.float32], distance: int, threads: int) -> NDArray[np.float32]: ...
-def white_score(
+def quiet_score(
     bands: NDArray[np.float32], distance: int, own_weight: float, threads: int
 ) -> NDArray[np.float32]: ...
 def halve(plane: Plane, threads: int) -> NDArray[np.float32]: ...
-def quiet_means(
+def shell_means(
     bands: NDArray[np.float32],
     score: NDArray[np.float32],
     edges: Sequence[float],
     reference: Sequence[float],
     tiles: int,
-    choices: Sequence[tuple[float, float]],
-    settle: bool,
-    least_count: float,
+    ends: Sequence[float],
 ) -> NDArray[np.float64]: ...
-def place_dcts(plane: Plane, stride: int, places: NDArray[np.integer]) -> NDArray[np.float32]: ...
-def joint_score(
-    blocks: Sequence[_Blocks], low_bands: _Knots, threads: int
-) -> NDArray[np.float32]: ...
-def bin_spectra(
-    blocks: Sequence[_Blocks],
-    score: NDArray[np.float32],
-    edges: Sequence[Sequence[float]],
+def shell_spectra(
+    planes: Sequence[Plane],
+    bands: Sequence[NDArray[np.float32]],
+    scores: Sequence[NDArray[np.float32]],
+    noise: _Knots,
+    stride: int,
+    scales: int,
+    by_score: tuple[Sequence[float], int],
+    by_surround: tuple[Sequence[float], int],
+    own_weight: float,
+    least_energy: float,
+    views: NDArray[np.floating],
+    weights: NDArray[np.floating],
     threads: int,
-) -> list[NDArray[np.float64]]: ...
-def pooled_spectrum(
-    blocks: Sequence[_Blocks],
-    low_bands: _Knots,
-    own: NDArray[np.float32],
-    score: NDArray[np.float32],
-    independent: float,
-    may_be_even: bool,
-    threads: int,
-) -> tuple[NDArray[np.float64], bool] | None: ...
+) -> tuple[NDArray[np.float64], ...]: ...
 
 # Block DCT, PMSE and MAD
 def block_dct(plane: Plane, size: int, stride: int, threads: int) -> NDArray[np.float32]: ...

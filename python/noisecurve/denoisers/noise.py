@@ -121,7 +121,9 @@ def working_noise(
     sigmas = np.array(
         [
             math.sqrt(np.median(variance) or variance.mean())
-            for variance in (c.variance(samples[a]) for c, a in zip(channels, axes, strict=True))
+            for variance in (
+                c.variance_of_pixels(samples[a]) for c, a in zip(channels, axes, strict=True)
+            )
         ]
     )
     if not strength * sigmas.max() > 0:
@@ -131,11 +133,13 @@ def working_noise(
     offsets = np.array([_darkest(s, unit) for s, unit in zip(samples, units, strict=True)])
     stored = TABLE_INTENSITIES * units[:, None] + offsets[:, None]
     variance = np.array(
-        [noise.variance(stored[a]) for noise, a in zip(channels, axes, strict=True)]
+        [noise.variance_of_pixels(stored[a]) for noise, a in zip(channels, axes, strict=True)]
     )
     # Over two sigmas, which passes the ripples of a measured curve.
     step = 2 * np.maximum(np.sqrt(variance), units[:, None])
-    above = np.array([c.variance(at) for c, at in zip(channels, stored + step, strict=True)])
+    above = np.array(
+        [c.variance_of_pixels(at) for c, at in zip(channels, stored + step, strict=True)]
+    )
     own_axis = np.equal(axes, range(len(axes)))[:, None]
     photon = np.where(own_axis, np.maximum(above - variance, 0) / step, 0)
 

@@ -1,6 +1,6 @@
 """Which bins lie so near a clipping level that it has cut their noise short.
 
-The levels themselves are found in screening/levels.py.
+The levels themselves are found in screening/levels.py, and model/censoring.py undoes their effect.
 """
 
 import math
@@ -11,11 +11,16 @@ import numpy as np
 from noisecurve._common.types import Floats
 from noisecurve.errors import no_noise
 from noisecurve.measuring.screening import ScreenedPlane
-from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged
+from noisecurve.model import censoring
+from noisecurve.model.curve import CLIPPED, OUTLIER, Curve, flagged, usable_bins, with_clip_levels
 
 # Clipping this many deviations away takes 1% off a normal variance.
 CLIP_MARGIN = 2.5
 _MOST_CLIPPED_BLOCKS = 0.9
+# Bins that were measured near a level are warned of if this share of the noisy pixels lies at one.
+_MOST_AT_LEVELS = 1 / 3
+# A share of the pixels that a sample of them may well miss.
+_UNSEEN_SHARE = 0.005
 # Past its peak, a variance this far down shows that the sensor's wells are filling.
 _ROLL_OFF = 0.9
 
@@ -50,6 +55,29 @@ def flag_clipped(
     few_left = clipped > _MOST_CLIPPED_BLOCKS * sum(count for _, count in bins)
     near = np.array([room < limit for room, _ in bins])
     return flagged(curve, near, CLIPPED), best < margin or few_left
+
+
+def note_clipping(curve: Curve, plane: ScreenedPlane) -> tuple[Curve, bool]:
+    """For a method that measures clipped bins rightly: keeps them, and notes the levels by which a
+    fit corrects them. Also says whether much of the noise was clipped.
+
+    Photon noise is skewed, and may come near a level without ever reaching it. A level counts only
+    if it holds at least half of the pixels that normal noise would put there.
+    """
+    intensity, variance, _ = usable_bins(curve)
+    levels = list(
+        censoring.levels_within_reach(intensity, variance, (plane.clip_low, plane.clip_high))
+    )
+    if tuple(levels) == censoring.NO_CLIPPING:
+        return curve, False
+    stored = np.interp(plane.quantiles, intensity, variance)
+    mean, before = censoring.unclipped(plane.quantiles, stored, (levels[0], levels[1]))
+    for end, inward in enumerate((1, -1)):
+        expected = censoring.share_beyond(inward * (mean - levels[end]) / np.sqrt(before)).mean()
+        if expected > 2 * plane.shares_at_levels[end] + _UNSEEN_SHARE:
+            levels[end] = -inward * math.inf
+    curve = with_clip_levels(curve, (levels[0], levels[1]))
+    return curve, sum(plane.shares_at_levels) > _MOST_AT_LEVELS
 
 
 def flag_roll_off(curve: Curve) -> Curve:

@@ -7,7 +7,7 @@ from typing import Any
 from noisecurve._common.types import Floats
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
-from noisecurve.measuring.clipping import flag_clipped
+from noisecurve.measuring.clipping import flag_clipped, note_clipping
 from noisecurve.measuring.readout import measure_steps, with_readout
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.measuring.units import stored_curve, stored_intensity, stored_spectrum
@@ -28,13 +28,16 @@ _PLANE_CODES = "mostly-clipped", "below-quantisation", "many-defects", "noiseles
 class Measurement:
     """A method's result: for each plane its name, curve and spectra, in the plane's working units.
 
-    `correlations` has one matrix per scale, or none. `details` is in stored units.
+    `correlations` has one matrix per scale, or none. `details` is in stored units. A method that
+    picks the quietest blocks picks the most clipped, so its bins near clipping are left out unless
+    it `measures_clipped_bins`. It may give `quantiles` of its own, in place of the pixels'.
     """
 
     noise: Sequence[ChannelNoise]
     correlations: Sequence[Floats] = ()
     warnings: Sequence[NoiseWarning] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    measures_clipped_bins: bool = False
 
 
 def to_model(
@@ -51,7 +54,12 @@ def to_model(
     """
     noise, found = [], []
     for index, (measured, plane) in enumerate(zip(measurement.noise, planes, strict=True)):
-        curve, all_clipped = flag_clipped(measured.curve, plane)
+        if measured.quantiles.size:
+            plane = replace(plane, quantiles=measured.quantiles)
+        if measurement.measures_clipped_bins:
+            curve, all_clipped = note_clipping(measured.curve, plane)
+        else:
+            curve, all_clipped = flag_clipped(measured.curve, plane)
         spectra = [_without_flagged(spectrum, curve) for spectrum in measured.spectra]
         channel = stored_channel(curve, spectra, plane, image, index)
         channel = replace(channel, read_shape=measured.read_shape)
@@ -103,7 +111,7 @@ def plane_warnings(found: Sequence[tuple[Curve, ScreenedPlane, bool]]) -> Iterat
         applying.append(
             (
                 all_clipped or plane.clipped_share > _MOST_CLIPPED,
-                median < (FAINTEST_IN_STEPS * plane.step) ** 2,
+                median < (FAINTEST_IN_STEPS * plane.step) ** 2 and not plane.is_count,
                 plane.defect_rate > _MOST_DEFECTS,
                 plane.has_noiseless_areas,
             )

@@ -9,13 +9,16 @@ from numpy.polynomial.polynomial import polyval
 from noisecurve._common.dct import frequency_order
 from noisecurve._common.types import Floats
 from noisecurve.errors import InputError, NoiseWarning
-from noisecurve.model.curve import Curve, rescaled
+from noisecurve.model.censoring import NO_CLIPPING
+from noisecurve.model.curve import Curve, rescaled, usable_bins
 from noisecurve.model.fitting import Fit, fit_curve
 from noisecurve.model.readout import Banding, Steps
 from noisecurve.model.smoothing import SmoothCurve, smooth
 from noisecurve.warning_codes import make_warning, meaning
 
 WHITE_BLOCK_SIZE = 8
+# In sigmas: how far inside a clipping level the mean lies, for a typical pixel at that level.
+_PIXEL_REACH = 1.0
 # Low frequencies with this many times the power of white noise, or that share, show a filter.
 _FILTERED = 1.3
 
@@ -96,6 +99,15 @@ class ChannelNoise:
             return self._smooth(intensity)
         above_black = np.maximum(intensity - (self.black_level or 0.0), 0)
         return polyval(above_black, self.formula).astype(np.float64)
+
+    def variance_of_pixels(self, values: Floats) -> Floats:
+        """As `variance`, where each intensity is one noisy pixel's. A clipped area has little noise
+        left, but a clipped pixel may be one that had much."""
+        if self.curve.clip_levels == NO_CLIPPING:
+            return self.variance(values)
+        (low, high), sigmas = self.curve.clip_levels, np.sqrt(usable_bins(self.curve)[1])
+        inside = low + _PIXEL_REACH * sigmas[:2].max(), high - _PIXEL_REACH * sigmas[-2:].max()
+        return self.variance(np.clip(values, min(inside), max(inside)))
 
     def mean_variance(self) -> float:
         if self.formula is not None and not any(self.formula[1:]):

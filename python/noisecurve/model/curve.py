@@ -8,11 +8,15 @@ import numpy as np
 from noisecurve._common.statistics import NORMAL_95
 from noisecurve._common.types import Array, Floats, Mask
 from noisecurve.errors import InputError
+from noisecurve.model.censoring import NO_CLIPPING, levels_within_reach, unclipped
 
 USABLE = ""
 CLIPPED = "clipped"
 TEXTURE = "texture"
 OUTLIER = "outlier"
+# The share of a correction for clipping that counts as error. It takes the noise to be normal, and
+# all of a bin's blocks to lie at one distance from the level.
+_CENSORING_ERROR = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Curve:
         too faint to tell from noise. More bins do not average it away.
     bias_bounds : the same with a direction, where the method knows it: the logarithms of the least
         and the greatest ratio of the true variance to the curve's, at 95%. Otherwise None.
+    clip_levels : where the pixels are clipped, if bins near there are among the usable ones. Those
+        hold the noise that clipping left. Infinite otherwise.
     """
 
     intensity: Floats
@@ -40,6 +46,7 @@ class Curve:
     axis: str = ""
     shared_error: float = 0.0
     bias_bounds: tuple[float, float] | None = None
+    clip_levels: tuple[float, float] = NO_CLIPPING
 
     def __post_init__(self) -> None:
         intensity = np.asarray(self.intensity, np.float64)
@@ -96,8 +103,9 @@ def rescaled(
     noise_factor = noise_factor or factor
     if factor == noise_factor == 1 and offset == 0:
         return curve
+    low, high = (level * factor + offset for level in curve.clip_levels)
     return _with_columns(
-        curve,
+        with_clip_levels(curve, (low, high)),
         intensity=curve.intensity * factor + offset,
         variance=curve.variance * noise_factor**2,
         stderr=curve.stderr * noise_factor**2,
@@ -109,6 +117,24 @@ def usable_bins(curve: Curve) -> tuple[Floats, Floats, Floats]:
     usable = curve.usable
     variance = curve.variance[usable]
     return curve.intensity[usable], variance, np.maximum(curve.stderr[usable], 1e-6 * variance)
+
+
+def unclipped_bins(curve: Curve) -> tuple[Floats, Floats, Floats]:
+    """As `usable_bins`, for the noise before it was clipped: what a fit of the sensor needs."""
+    intensity, variance, stderr = usable_bins(curve)
+    levels = levels_within_reach(intensity, variance, curve.clip_levels)
+    if levels == NO_CLIPPING:
+        return intensity, variance, stderr
+    before, corrected = unclipped(intensity, variance, levels)
+    error = np.hypot(stderr / variance, _CENSORING_ERROR * np.log(corrected / variance))
+    order = before.argsort()
+    return before[order], corrected[order], (error * corrected)[order]
+
+
+def with_clip_levels(curve: Curve, levels: tuple[float, float]) -> Curve:
+    changed = _with_columns(curve)
+    vars(changed)["clip_levels"] = levels
+    return changed
 
 
 def _with_columns(curve: Curve, **columns: Array) -> Curve:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from noisecurve._common.statistics import MAD_TO_SIGMA, median
 from noisecurve._common.types import Floats
 from noisecurve.errors import InsufficientDataError, NoiseWarning
-from noisecurve.model.curve import Curve, usable_bins
+from noisecurve.model.curve import Curve, unclipped_bins
 from noisecurve.warning_codes import make_warning
 
 _BIWEIGHT_LIMIT = 4.685  # 95% efficient on normal errors
@@ -18,7 +18,7 @@ _ROUNDS = 12
 # A fit that misses the bins by this much, beyond their own errors, does not describe them.
 _POOR_FIT = 0.08
 # A gain whose relative standard error is above this gets a warning.
-_LOOSE_GAIN = 0.15
+LOOSE_GAIN = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,8 @@ class Fit:
 
 
 def fit_curve(curve: Curve, degree: int, black_level: float | None) -> Fit:
-    """Fits the usable bins. Its warnings are returned in it, not issued."""
-    intensity, variance, stderr = usable_bins(curve)
+    """Fits the usable bins as they were before clipping. Warnings are recorded, not issued."""
+    intensity, variance, stderr = unclipped_bins(curve)
     distinct = np.count_nonzero(np.diff(intensity)) + 1 if intensity.size else 0
     if distinct <= degree:
         raise InsufficientDataError(
@@ -150,7 +150,7 @@ def _fit_warnings(
         room = abs(float(fit(midpoint))) / max(abs(midpoint - fit.black_level), np.ptp(curve.range))
         # Bins far closer than the noise is wide were sorted by it, which flattens the slope.
         sorted_by_noise = np.ptp(curve.range) ** 2 < fit(midpoint) / 4
-        if sorted_by_noise or fit.stderr[1] > _LOOSE_GAIN * max(abs(fit.gain), room):
+        if sorted_by_noise or fit.stderr[1] > LOOSE_GAIN * max(abs(fit.gain), room):
             message = (
                 f"channel {curve.axis} has too narrow a range of usable intensities to fix the "
                 f"gain: {fit.gain:.3g} ± {fit.stderr[1]:.2g}"

@@ -118,7 +118,9 @@ def _pool_curves(curves: Sequence[Curve]) -> Curve:
         # Images of one sensor may all err the same way, so more of them narrow nothing.
         lowest, highest = np.mean([shared_bounds(curve) for curve in curves], axis=0).tolist()
         bounds = lowest, highest
-    return Curve(intensity, variance, stderr, count, reasons, curves[0].axis, shared_error, bounds)
+    lows, highs = zip(*(curve.clip_levels for curve in curves), strict=True)
+    levels, axis = (max(lows), min(highs)), curves[0].axis
+    return Curve(intensity, variance, stderr, count, reasons, axis, shared_error, bounds, levels)
 
 
 def _merge(curve: Curve, bins: Array) -> tuple[float, float, float, int, str]:

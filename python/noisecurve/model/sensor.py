@@ -13,7 +13,7 @@ from noisecurve._common.types import Array, ChannelKey, Floats
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents, channel_index, noise_of
-from noisecurve.model.curve import usable_bins
+from noisecurve.model.curve import unclipped_bins
 from noisecurve.model.data_sheet import MEASURED, DataSheet, Estimate
 from noisecurve.model.readout import Banding, LineNoise, mean_banding, mean_line_noise
 from noisecurve.model.summary import is_for_display
@@ -244,7 +244,7 @@ def _fit(model: ModelContents, group: tuple[int, ...], knows_black: bool) -> _Fi
 
 def _sensor_bins(noise: ChannelNoise, held: Banding | None, knows_black: bool) -> Bins:
     """The bins less their rounding, and less the banding that they hold."""
-    intensity, variance, stderr = usable_bins(noise.curve)
+    intensity, variance, stderr = unclipped_bins(noise.curve)
     others = (noise.steps(intensity) ** 2 / 12 if noise.steps else 0) + (
         held.variance if held else 0
     )

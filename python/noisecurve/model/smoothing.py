@@ -8,7 +8,8 @@ import numpy as np
 
 from noisecurve._common.statistics import weighted_mean
 from noisecurve._common.types import Floats
-from noisecurve.model.curve import Curve, usable_bins
+from noisecurve.model import censoring
+from noisecurve.model.curve import Curve, unclipped_bins, usable_bins
 
 # An extended trend stops at these fractions of the last measured variance. Photon noise may all but
 # vanish towards black; nothing makes noise vanish towards white.
@@ -22,6 +23,7 @@ _BEND_COST = 3.0
 # In sigmas of the noise. Bins closer than the first are at one intensity, and whatever differs
 # between them is no trend. A slope is kept whole if its bins span the second.
 _ONE_INTENSITY, _WIDE_ENOUGH = 0.25, 0.5
+_KNEE = np.linspace(censoring.DEEPEST, censoring.REACH, 35)  # knots, in deviations from a level
 _WEIGHT_STEPS = np.linspace(0, 1, 48)[:, None]
 
 
@@ -48,8 +50,34 @@ class SmoothCurve:
 
 
 def smooth(curve: Curve) -> SmoothCurve:
-    """Smooths the usable bins as much as their standard errors allow, and no more."""
-    intensity, variance, stderr = usable_bins(curve)
+    """Smooths the usable bins as much as their standard errors allow, and no more.
+
+    Clipping puts a knee in the curve that smoothing would blur. So the noise is smoothed as it was
+    before clipping, and the result is clipped again.
+    """
+    before = smooth_bins(*unclipped_bins(curve))
+    if curve.clip_levels == censoring.NO_CLIPPING:
+        return before
+    low, high = curve.clip_levels
+    knees = [
+        level + inward * _KNEE * np.sqrt(before(np.array(level)))
+        for level, inward in ((low, 1), (high, -1))
+        if math.isfinite(level)
+    ]
+    at = np.unique(np.concatenate([before.intensity, *knees]))
+    variance = before(at)
+    intensity, left = censoring.clipped(at, variance, curve.clip_levels)
+    least = _FLOOR_BELOW * np.interp(intensity, *usable_bins(curve)[:2])
+    return SmoothCurve(
+        np.maximum.accumulate(intensity),
+        np.maximum(left, least),
+        before.slope_below if math.isinf(low) else 0.0,
+        before.slope_above if math.isinf(high) else 0.0,
+    )
+
+
+def smooth_bins(intensity: Floats, variance: Floats, stderr: Floats) -> SmoothCurve:
+    """The bins are in order of intensity."""
     line = _line(intensity.tolist(), variance.tolist(), stderr.tolist())
     misses = (variance - line.level) / stderr
     if misses @ misses < _CHANCE_SLOPE**2:
@@ -130,7 +158,8 @@ def _penalised(intensity: Floats, variance: Floats, stderr: Floats) -> tuple[Flo
     spacing = (intensity[1:] - intensity[:-1])[:, None] / (intensity[-1] - intensity[0])
     scaled = np.diag(stderr)
     slopes = (scaled[1:] - scaled[:-1]) / spacing
-    bends = (slopes[1:] - slopes[:-1]) * np.sqrt(spacing[1:] + spacing[:-1]) / stderr[1:-1, None]
+    # Relative to the variance, so that the curve is as stiff at an uncertain bin as at a sure one.
+    bends = (slopes[1:] - slopes[:-1]) * np.sqrt(spacing[1:] + spacing[:-1]) / variance[1:-1, None]
     _, singular, basis = np.linalg.svd(bends, full_matrices=False)
     components = basis @ (variance / stderr)
     roughness = np.maximum(singular / singular[0], 1e-12) ** 2

@@ -193,6 +193,7 @@ def _parse_curve(fields: Any) -> Curve:
         typed(fields, "axis", str),
         _optional_number(fields, "shared_error", 0) or 0.0,
         _bias_bounds(fields),
+        _clip_levels(fields),
     )
     require(bool((curve.variance[curve.usable] > 1 / LARGEST).all()), "a usable variance is zero")
     return curve
@@ -205,6 +206,16 @@ def _bias_bounds(fields: Any) -> tuple[float, float] | None:
     sound = len(bounds) == 2 and -math.log(LARGEST) <= bounds[0] <= 0 <= bounds[1]
     require(sound and bounds[1] <= math.log(LARGEST), '"bias_bounds" must be two numbers around 0')
     return bounds[0], bounds[1]
+
+
+def _clip_levels(fields: Any) -> tuple[float, float]:
+    """An infinite one is stored as null."""
+    levels = typed({"clip_levels": [None, None]} | fields, "clip_levels", list)
+    require(len(levels) == 2, '"clip_levels" must be two numbers')
+    low, high = (_optional_number({"clip_levels": it}, "clip_levels") for it in levels)
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    require(low < high, '"clip_levels" must be in order')
+    return low, high
 
 
 def _bin_values(fields: Any, key: str, reasons: list[str]) -> Floats:

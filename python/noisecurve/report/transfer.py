@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from noisecurve._common.types import Floats
 from noisecurve.errors import InsufficientDataError
 from noisecurve.model.contents import ModelContents, noise_of
-from noisecurve.model.curve import usable_bins
+from noisecurve.model.curve import unclipped_bins
 from noisecurve.model.data_sheet import DataSheet
 from noisecurve.model.sensor import response
 from noisecurve.report import style
@@ -87,7 +87,7 @@ def _bins(
     """Each channel's name and colour, and its bins' signal, sigma and error in electrons."""
     for index, noise in enumerate(noise_of(model)):
         if noise.name in sheet.scales and len(noise.curve):
-            intensity, variance, stderr = usable_bins(noise.curve)
+            intensity, variance, stderr = unclipped_bins(noise.curve)
             black, (_, gain, _) = response(model, index)
             if not gain:
                 continue

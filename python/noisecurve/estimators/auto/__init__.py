@@ -1,100 +1,111 @@
 """The default estimator. docs/methods/auto.md explains it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from noisecurve._common import checks
-from noisecurve.estimators.auto import whiteness
-from noisecurve.estimators.auto.correlated import CorrelatedNoise, measure_correlated
-from noisecurve.estimators.auto.survey import Survey, survey_plane
-from noisecurve.estimators.auto.warnings import correlated_variation, narrow_range, white_variation
-from noisecurve.estimators.auto.white import measure_white, white_correlation
+from noisecurve._common.statistics import NORMAL_95
+from noisecurve._common.types import Floats
+from noisecurve.estimators.auto import settings
+from noisecurve.estimators.auto.bins import FineCurve, bin_inputs, fine_curves
+from noisecurve.estimators.auto.blocks import measure_blocks
+from noisecurve.estimators.auto.correlation import channel_correlations
+from noisecurve.estimators.auto.density import block_spectra, refined
+from noisecurve.estimators.auto.networks import fitted_weights
+from noisecurve.estimators.auto.spectrum import (
+    Prediction,
+    SpectrumInputs,
+    predict,
+    spectrum_inputs,
+)
+from noisecurve.estimators.auto.warnings import narrow_range, uncertain, variation_across_frame
 from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
-from noisecurve.model.channel import ChannelNoise
-from noisecurve.warning_codes import channel_warnings
+from noisecurve.model.channel import ChannelNoise, Spectrum
 
-# More bands than this are measured apart: their covariance would need more blocks than there are.
-_MOST_JOINT_CHANNELS = 16
-# Aliasing makes texture look white, so a mosaic needs at least this share of quiet blocks.
-_LEAST_QUIET_SHARE = 0.02
-# With fewer bins of plain noise than this, a curve of correlated noise is mostly that of texture.
-_LEAST_PLAIN_SHARE = 0.2
-# A floor is what many places share. A handful of overlapping blocks agree whatever they hold.
-_FEWEST_PIXELS_FOR_FLOOR = 32 * 32
+
+class _Group(NamedTuple):
+    """Channels that the second stage saw together."""
+
+    channels: list[FineCurve]
+    inputs: SpectrumInputs
+    found: Prediction
 
 
 def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto") -> Measurement:
     """`noise` is "white" or "correlated" where that is known, and "auto" to find out."""
     checks.choice("noise", noise, ("auto", "white", "correlated"))
-    surveys = [survey_plane(plane, threads) for plane in planes]
-    evidence = [whiteness.evidence(survey, threads) for survey in surveys]
-    seen = whiteness.median_evidence(evidence)
-    if noise == "correlated" or (noise == "auto" and _is_correlated(surveys, seen)):
-        groups = [surveys] if _are_joint(surveys) else [[survey] for survey in surveys]
-        measured = [measure_correlated(group, threads) for group in groups]
-        has_floor = any(one.plain_share for one in measured) or (
-            seen.is_steep and not seen.is_uneven
-        )
-        # Without a floor all may be texture, and its high frequencies are the safer reading.
-        if has_floor or noise == "correlated":
-            return _correlated(surveys, measured, threads)
-    return _white(surveys, evidence)
+    inputs = [bin_inputs(measure_blocks(plane, threads)) for plane in _on_one_grid(planes)]
+    channels = fine_curves(inputs, fitted_weights())
+    groups = _groups(channels, threads)
+    # The label decides only whether spectra are kept. No variance depends on it.
+    odds = np.concatenate([group.found.correlated for group in groups])
+    if len(groups) > 1:
+        odds = np.median(odds, keepdims=True)
+    is_correlated = noise == "correlated" or (noise == "auto" and bool(odds.max() > 0))
 
-
-def _is_correlated(surveys: Sequence[Survey], seen: whiteness.Evidence) -> bool:
-    from_mosaic = surveys[0].plane.from_mosaic
-    if surveys[0].plane.values.size < _FEWEST_PIXELS_FOR_FLOOR:
-        return False
-    if all(survey.plane.is_count for survey in surveys):
-        return False  # Neighbours differ by the whole of their photon noise.
-    if whiteness.is_correlated(seen, from_mosaic=from_mosaic):
-        return True
-    is_colour = len(surveys) == 3 and not from_mosaic and _are_joint(surveys)
-    return is_colour and whiteness.has_correlated_colour(surveys)
-
-
-def _white(surveys: Sequence[Survey], evidence: Sequence[whiteness.Evidence]) -> Measurement:
-    measured = [measure_white(survey) for survey in surveys]
-    noise = [ChannelNoise(white.curve.axis, white.curve) for white in measured]
-    joint = len(surveys) > 1 and _are_joint(surveys)
-    correlation = white_correlation(surveys, measured) if joint else None
-    least_share = _LEAST_QUIET_SHARE if surveys[0].plane.from_mosaic else 0
-    textured = [
-        white.curve.axis
-        for white, seen in zip(measured, evidence, strict=True)
-        if seen.is_textured_if_white or white.quiet_share < least_share
-    ]
-    middle = len(surveys) // 2
+    measured: list[ChannelNoise] = []
+    correlations: list[Floats] = []
+    for group in groups:
+        spectra = block_spectra(group.found.log_density) if is_correlated else None
+        measured += [
+            _channel(group, index, spectra, is_white=noise == "white")
+            for index in range(len(group.channels))
+        ]
+        if len(group.channels) > 1:
+            correlations = channel_correlations(group.inputs, group.found, spectra)
     warnings = [
-        *channel_warnings("texture-everywhere", textured),
-        *narrow_range(surveys, noise),
-        *white_variation(surveys[middle], measured[middle].envelope(surveys[middle].edges)),
+        *uncertain(measured, planes[0].from_mosaic),
+        *narrow_range(measured),
+        *variation_across_frame(channels[len(channels) // 2], is_correlated),
     ]
-    return Measurement(
-        noise, [] if correlation is None else [correlation], warnings, {"noise": "white"}
+    details = {"noise": "correlated" if is_correlated else "white"}
+    return Measurement(measured, correlations, warnings, details, measures_clipped_bins=True)
+
+
+def _on_one_grid(planes: Sequence[ScreenedPlane]) -> Sequence[ScreenedPlane]:
+    """The sites of a mosaic with an odd side differ by a pixel, which is cut off."""
+    heights, widths = zip(*(plane.shape for plane in planes), strict=True)
+    if max(max(heights) - min(heights), max(widths) - min(widths)) != 1:
+        return planes
+    common = np.s_[: min(heights), : min(widths)]
+    return [
+        replace(plane, values=part.values, valid=part.valid)
+        for plane in planes
+        for part in [plane.part(common)]
+    ]
+
+
+def _groups(channels: list[FineCurve], threads: int) -> list[_Group]:
+    """All channels as one group where they allow it, and else each alone."""
+    shapes = {channel.blocks.plane.shape for channel in channels}
+    joint = len(shapes) == 1 and len(channels) <= settings.MOST_JOINT_CHANNELS
+    if joint and (inputs := spectrum_inputs(channels, threads)):
+        found = predict(inputs.features, fitted_weights())
+        # White noise needs no spectrum, and its level is the first stage's.
+        is_white = found.correlated.max() < 0
+        return [_Group(channels, inputs, found if is_white else refined(found, inputs))]
+    return [group for channel in channels for group in _groups([channel], threads)]
+
+
+def _channel(group: _Group, index: int, spectra: Floats | None, *, is_white: bool) -> ChannelNoise:
+    """If the caller says that the noise `is_white`, the second stage only widens the interval."""
+    channel, found = group.channels[index], group.found
+    level, share = float(found.log_level[index]), float(found.share[index])
+    passed_over = share * (level - channel.white_level()) if is_white else 0.0
+    below = max(float(found.below[index]) - passed_over, 0)
+    above = max(float(found.above[index]) + passed_over, 0)
+    below -= group.inputs.even_texture[index] * math.log(settings.LEAST_IN_TEXTURE)
+    unmodelled = settings.UNMODELLED_ERROR
+    curve = replace(
+        channel.blended(0.0 if is_white else share, level),
+        shared_error=(above + below) / (2 * NORMAL_95),
+        bias_bounds=(-math.hypot(below, unmodelled), math.hypot(above, unmodelled)),
     )
-
-
-def _correlated(
-    surveys: Sequence[Survey], measured: Sequence[CorrelatedNoise], threads: int
-) -> Measurement:
-    noise = [channel for group in measured for channel in group.noise]
-    low_bands = [band for group in measured for band in group.low_bands]
-    correlations = list(measured[0].shape.correlations) if len(measured) == 1 else []
-    textured = all(g.plain_share < _LEAST_PLAIN_SHARE or g.shape.scene_like for g in measured)
-    middle = len(surveys) // 2
-    reference = np.interp(surveys[middle].edges, *low_bands[middle])
-    warnings = [
-        *channel_warnings("texture-everywhere", [n.name for n in noise] if textured else []),
-        *narrow_range(surveys, noise),
-        *correlated_variation(surveys[middle], reference, threads),
-    ]
-    return Measurement(noise, correlations, warnings, {"noise": "correlated"})
-
-
-def _are_joint(surveys: Sequence[Survey]) -> bool:
-    """Whether the channels' blocks lie on one grid, and are few enough to take together."""
-    grids = {(survey.score.shape, survey.blocks.stride) for survey in surveys}
-    return len(grids) == 1 and len(surveys) <= _MOST_JOINT_CHANNELS
+    middle = np.array([sum(curve.range) / 2])
+    shapes = () if spectra is None else tuple(Spectrum(middle, s[None]) for s in spectra[index])
+    return ChannelNoise(curve.axis, curve, shapes, quantiles=channel.quantiles)

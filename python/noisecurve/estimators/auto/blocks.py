@@ -1,127 +1,93 @@
-"""A plane as maps of 8 x 8 block energies, and averages over its quiet blocks."""
+"""A plane as maps of 8 x 8 block energies, and their averages in shells of like quietness."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisecurve._common.dct import frequency_order
-from noisecurve._common.types import Array
+from noisecurve._common.types import Array, Floats
 from noisecurve._native import core
-from noisecurve._native.plane import Plane
-from noisecurve.measuring.binning import (
-    blended_edges,
-    central_range,
-    spaced_edges,
-)
+from noisecurve.errors import no_noise
+from noisecurve.estimators.auto import settings
+from noisecurve.measuring.binning import blended_edges, central_range, spaced_edges
+from noisecurve.measuring.screening import ScreenedPlane
 
 SIZE = 8
-# i + j of each coefficient. The bands are its ranges 2 to 6, 7 to 9 and 10 to 14.
-ORDER = frequency_order(SIZE).ravel()
-MEAN, LOW, MID, HIGH = range(4)
-_OWN_WEIGHT = 0.2
-
-# Overlap buys precision that only small planes lack: the most pixels for each stride.
-_STRIDES = ((300_000, 2), (6_000_000, 4), (math.inf, 8))
-# How many blocks on a grid of each stride are worth one independent block, for white noise.
-_OVERLAP = {2: 10.04, 4: 2.88, 8: 1.0}
-_SAMPLE_SIZE = 4096
-_MOST_BINS = 48
-_FEW_BINS = 12  # too few to spend any on finer shadows
-
-
-class Choice(NamedTuple):
-    """The blocks scoring under `ratio` times the reference, and at least the quietest `share`."""
-
-    ratio: float = 1e-6
-    share: float = 0.0
-
-
-class QuietMeans(NamedTuple):
-    """One group of blocks. Energies are relative to the reference.
-
-    Of `total` blocks, `passed` scored as quiet; the means are over the `taken` quietest.
-    """
-
-    total: float
-    passed: float
-    taken: float
-    intensity: float
-    low: float
-    mid: float
-    high: float
-    high_squared: float
-    score: float
+# Rows of `Blocks.bands`; see cpp/auto/block_bands.hpp.
+MEAN, HIGH = 0, 3
+# Columns of `Blocks.shells`; see cpp/auto/shell_means.hpp. ENERGIES run from low to high.
+COUNT, INTENSITY, ENERGIES, FINE_ROOT, SCORE = 0, 1, slice(2, 6), 6, 7
+# The share of each of those four bands in the 49 coefficients that lie off the DCT's axes.
+BAND_SHARES = np.array([3, 12, 19, 15]) / 49
+_SAMPLE_SIZE, _QUANTILES = 4096, 64
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """`bands` stacks the maps MEAN, LOW, MID and HIGH; a block with an ignored pixel is NaN."""
+    """
+    Attributes
+    ----------
+    bands, score : maps with a value for each block; NaN where it has an ignored pixel.
+    means : a sorted sample of the blocks' intensities.
+    unit : a rough variance of the noise, which keeps sums within float32.
+    """
 
-    plane: Plane
-    bands: NDArray[np.float32]
+    plane: ScreenedPlane
     stride: int
+    bands: NDArray[np.float32]
+    score: NDArray[np.float32]
+    means: Array
+    unit: float
 
-    @property
-    def overlap(self) -> float:
-        return _OVERLAP[self.stride]
+    def edges(self) -> list[float]:
+        """Of the intensity bins, the outer two included."""
+        pixels, sigma = self.plane.values.size, math.sqrt(self.unit)
+        first, last = central_range(self.means)
+        wanted = max(math.sqrt(pixels) / settings.PIXELS_PER_ROOT_BIN, min(pixels / 1024, 4))
+        # The means of a flat field's blocks span three quarters of its sigma by themselves.
+        room = 2 * ((last - first) / sigma - 0.5)
+        count = int(max(min(wanted, settings.MOST_BINS, room), 1))
+        inner = blended_edges(self.means, count, sigma, finer_shadows=True)
+        low, high = self.means.item(0) - sigma / 4, self.means.item(-1) + sigma / 4
+        return [low, *spaced_edges(inner, low, high, sigma / 3), high]
 
-    def low_around(self, threads: int) -> NDArray[np.float32]:
-        """The low band of the eight adjacent blocks, which share no pixel with the one between."""
-        return core.surround_mean(self.bands[LOW], SIZE // self.stride, threads)
+    def shells(self, edges: list[float], reference: list[float], tiles: int = 0) -> Floats:
+        """(group, shell, column), by bin or on a grid of `tiles` x `tiles`. Energies are relative
+        to the `reference` variance, which is given at the edges."""
+        return core.shell_means(
+            self.bands, self.score, edges, reference, tiles, settings.SHELL_ENDS
+        )
 
-    def white_score(self, threads: int) -> NDArray[np.float32]:
-        """A blend of a block's own low band and the other bands of the blocks around it."""
-        return core.white_score(self.bands, SIZE // self.stride, _OWN_WEIGHT, threads)
-
-    def sample(self, band: int) -> NDArray[np.float32]:
-        """Some known values of one map, in order."""
-        values = self.bands[band].ravel()
-        # Overlapping blocks say much the same, so a small plane needs no more than it has apart.
-        step = max(values.size // _SAMPLE_SIZE, min(int(self.overlap), values.size // 1024))
-        some = np.sort(values[:: step | 1])
-        if not some[min(_SAMPLE_SIZE // 16, some.size - 1)] < np.inf:
-            some = np.sort(values)
-        return some if some[-1] < np.inf else some[: some.searchsorted(np.float32(np.inf))]
-
-    def coefficients(self, places: Array) -> NDArray[np.float32]:
-        """The DCT of the blocks at these flat indices, each a little moved, as rows of 64."""
-        return core.place_dcts(self.plane, self.stride, places)
-
-    def quiet_means(
-        self,
-        score: NDArray[np.float32],
-        edges: list[float],
-        reference: list[float],
-        *choices: Choice,
-        least_count: float = 12,
-        settle: bool = False,
-        tiles: int = 0,
-    ) -> list[list[QuietMeans]]:
-        """For each choice, averages by intensity bin, or by place on a grid of `tiles` x `tiles`.
-
-        The reference variance is given at the edges. With `settle`, the high band of the blocks
-        that pass takes its place. Blocks worth `least_count` independent ones are always taken.
-        Empty groups are left out. There are so few groups that floats are faster than arrays.
-        """
-        count = least_count * self.overlap
-        sums = core.quiet_means(self.bands, score, edges, reference, tiles, choices, settle, count)
-        return [[QuietMeans._make(row) for row in rows if row[0]] for rows in sums.tolist()]
+    def quantiles(self) -> Floats:
+        """The mean intensity of each 64th of the blocks. Unlike quantiles of the pixels these hold
+        little noise, and their mean is the image's however long its bright tail is."""
+        totals = np.append(0, np.cumsum(self.means, dtype=np.float64))
+        ranks = np.linspace(0, self.means.size, _QUANTILES + 1)
+        return np.sort(np.diff(np.interp(ranks, np.arange(totals.size), totals)) / ranks[1])
 
 
-def measure_blocks(plane: Plane, threads: int, *, sparse: bool = False) -> Blocks:
-    """`sparse` is for work that pools all intensities, and so needs fewer blocks."""
-    pixels = plane.values.size * (16 if sparse else 1)
-    stride = next(stride for most, stride in _STRIDES if pixels <= most)
-    return Blocks(plane, core.block_bands(plane, stride, threads), stride)
+def measure_blocks(plane: ScreenedPlane, threads: int) -> Blocks:
+    stride = next(stride for most, stride in settings.STRIDES if plane.values.size <= most)
+    bands = core.block_bands(plane, stride, threads)
+    means, highs = _sample(bands[MEAN]), _sample(bands[HIGH])
+    if not means.size:
+        raise no_noise(plane.name, "has no 8 x 8 block of usable pixels")
+    highs = highs[highs.searchsorted(np.float32(0), "right") :]
+    if not highs.size:
+        raise no_noise(plane.name, "is free of it")
+    score = core.quiet_score(bands, SIZE // stride, settings.OWN_WEIGHT, threads)
+    return Blocks(plane, stride, bands, score, means, highs.item(highs.size // 4))
 
 
-def bin_edges(ordered: Array, bins: float, sigma: float) -> list[float]:
-    """Up to `bins` bins over the block means in `ordered`, with the outer edges."""
-    lowest, highest = ordered.item(0) - sigma / 4, ordered.item(-1)
-    first, last = central_range(ordered)
-    count = int(min(max(bins, 1), _MOST_BINS, max((last - first) / sigma, 1)))
-    edges = blended_edges(ordered, count, sigma, finer_shadows=count > _FEW_BINS)
-    return [lowest, *spaced_edges(edges, lowest, highest, sigma / 2), highest + sigma / 4]
+def _sample(block_map: Array) -> Array:
+    """Some of its known values, in order."""
+    values = block_map.ravel()
+    step = values.size // _SAMPLE_SIZE | 1
+    # A step that shares a factor with the width would visit only some columns.
+    while math.gcd(step, block_map.shape[1]) > 1:
+        step += 2
+    some = np.sort(values[::step])
+    if not some[min(_SAMPLE_SIZE // 16, some.size - 1)] < np.inf:
+        some = np.sort(values)
+    return some[: some.searchsorted(np.float32(np.inf))]

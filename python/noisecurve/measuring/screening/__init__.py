@@ -20,7 +20,7 @@ from noisecurve.measuring.units import (
     working_intensity,
 )
 
-_FEW_STEPS, _MOST_BLANK = 2.5, 0.25
+_FEW_STEPS = 2.5
 _SAMPLE_SIZE = 16384
 _QUANTILE_LEVELS = (np.arange(64) + 0.5) / 64
 _SMALLEST_SIDE = 8
@@ -40,6 +40,7 @@ class ScreenedPlane(Plane):
     step : the quantisation step; 0 for continuous values.
     quantiles : 64 evenly spaced quantiles of the valid pixels.
     clipped_share : of all finite, unmasked pixels, those at a clipping level.
+    shares_at_levels : of the valid pixels, those at the low level and those at the high one.
     from_mosaic : whether it is one site of a colour filter array, and so straight from a sensor.
     is_count : whether the values are small Poisson counts.
     has_noiseless_areas : whether smooth areas were left out that lack the noise of the rest.
@@ -51,6 +52,7 @@ class ScreenedPlane(Plane):
     step: float = 0.0
     quantiles: Floats = field(default_factory=lambda: np.empty(0))
     clipped_share: float = 0.0
+    shares_at_levels: tuple[float, float] = (0.0, 0.0)
     defect_rate: float = 0.0
     from_mosaic: bool = False
     is_count: bool = False
@@ -114,10 +116,8 @@ def screen(
     )
     if noiseless is not None and (rest := valid & ~noiseless)[grid].any():
         valid, changed, kept = rest, True, np.sort(sample[rest[grid]])
-    # Counts so sparse that their ground was left out as blank still deserve the warning.
-    floor = low
     if is_count:
-        low, floor = -math.inf, zero if found.constant_share > _MOST_BLANK else -math.inf
+        low = -math.inf
     return ScreenedPlane(
         plane.values,
         valid if changed else plane.valid,
@@ -128,7 +128,8 @@ def screen(
         clip_high=high,
         step=step,
         quantiles=kept.take((_QUANTILE_LEVELS * kept.size).astype(int)).astype(np.float64),
-        clipped_share=_share_beyond(known, floor, high),
+        clipped_share=_share_beyond(known, low, high),
+        shares_at_levels=(_share_beyond(kept, low, math.inf), _share_beyond(kept, -math.inf, high)),
         defect_rate=found.defect_rate,
         from_mosaic=from_mosaic,
         is_count=is_count,

@@ -47,7 +47,8 @@ def counts_photons(plane: Plane, step: float, stride: int) -> bool:
     ratios = [np.square(difference[group]) / total[group] for group in groups]
     ratios = [ratio for ratio in ratios if ratio.size >= _LEAST_PAIRS]
     if not ratios:
-        return False
+        # Hardly any pair holds two counts, and single ones have a variance of their mean.
+        return int(np.count_nonzero(total > _COUNT_SUMS[0])) < _LEAST_PAIRS * len(_COUNT_SUMS)
     misses = [
         (ratio.mean() - 1) / (_COUNT_SLACK + 3 * ratio.std() / math.sqrt(ratio.size))
         for ratio in ratios

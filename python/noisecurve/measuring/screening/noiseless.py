@@ -40,7 +40,7 @@ def noiseless_areas(
     ordered = ordered[: bisect_left(ordered, math.inf)]
     if not ordered.size or ordered[0] > _NOISELESS * ordered[-1 - ordered.size // 10]:
         return None
-    mean, low, mid, high = bands[:, np.isfinite(bands[3])]
+    mean, low, mid, high = bands[:4, np.isfinite(bands[3])]
     least = max(_ROUNDING * step**2, _RESIDUE * float(ordered[-1 - ordered.size // 10]))
     is_white = (high > least) & (low < _WHITE_RATIO * high) & (high < _WHITE_RATIO * low)
     white = np.sort(high[is_white])
