@@ -13,6 +13,8 @@ namespace {
 using namespace simd;
 
 constexpr Index kStripRows = 64, kSide = 5, kReach = 2;
+// Table look-ups take most of the time, so the filter's own rough sigma serves several rows.
+constexpr Index kRoughRows = 4;
 // One time in ten, noise alone gives 25 pixels this much of its variance, and likewise 9 details.
 constexpr float kSpreadMargin = 1.33f, kDetailMargin = 1.5f;
 
@@ -110,15 +112,17 @@ class StripWorker {
         return factor * gathered(table, __builtin_convertvector(entry, Ints));
       };
       const Floats pixel = load(pixels + x), detail = load(own_details + x);
-      const Floats mean = mean_across(&totals_[x]), rough = sigma_at(mean), noise = rough * rough;
+      const Floats mean = mean_across(&totals_[x]);
+      if (y % kRoughRows == 0) store(&rough_[x], sigma_at(mean));
+      const Floats noise = load(&rough_[x]) * load(&rough_[x]);
       const Floats spread = mean_across(&squares_[x]) - mean * mean;
       const float* energies = &energies_[x];
       const Floats energy = (load(energies) + load(energies + 1) + load(energies + 2)) * (1.f / 9);
-      const auto kept = [](Floats all, Floats part) {
-        return all > part ? 1 - part / all : Floats{};
-      };
-      const Floats level = mean + kept(spread, kSpreadMargin * noise) * (pixel - detail - mean) +
-                           kept(energy, kDetailMargin * noise) * detail;
+      // Each share is max(0, 1 - noise / energy). One division serves both.
+      const Floats wide = max(spread * (1 / kSpreadMargin), noise),
+                   fine = max(energy * (1 / kDetailMargin), noise);
+      const Floats dropped = noise / (wide * fine);
+      const Floats level = pixel - dropped * (fine * (pixel - detail - mean) + wide * detail);
       const Floats sigma = sigma_at(level == level ? level : pixel) * unit;
       store(&result_[x], pixel == pixel ? sigma : pixel);
     }
@@ -128,6 +132,7 @@ class StripWorker {
   Index pitch_;
   Buffer<float> ring_ = Buffer<float>(kSide * pitch_), result_ = Buffer<float>(pitch_);
   Buffer<float> details_ = Buffer<float>(3 * pitch_), energies_ = Buffer<float>(pitch_);
+  Buffer<float> rough_ = Buffer<float>(pitch_);
   Buffer<float> totals_ = Buffer<float>(pitch_), squares_ = Buffer<float>(pitch_);
 };
 

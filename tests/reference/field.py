@@ -43,6 +43,6 @@ def local_sigma(plane, sigma_of):
 
     padded = np.pad(plane.astype(float), 2, "edge")
     wide, details = mean(padded, 5), padded[1:-1, 1:-1] - mean(padded, 3)
-    detail, noise = details[1:-1, 1:-1], sigma_of(wide) ** 2
+    detail, noise = details[1:-1, 1:-1], sigma_of(wide)[np.arange(len(plane)) // 4 * 4] ** 2
     level = wide + kept(mean(padded**2, 5) - wide**2, 1.33 * noise) * (plane - detail - wide)
     return sigma_of(level + kept(mean(details**2, 3), 1.5 * noise) * detail)

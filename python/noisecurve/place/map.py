@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 # The noise is hidden where it, and the eight cells around, fix the log variance no better than so.
 _HIDDEN_ERROR = 0.35
 # A given model is taken for the local sigma if it predicts the cells' log variance this well.
-_AGREEMENT = 0.06
+_AGREEMENT = 0.1
 
 
 class Region(NamedTuple):
