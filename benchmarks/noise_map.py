@@ -15,6 +15,9 @@ import numpy as np
 from scipy import ndimage
 
 import noisecurve as nc
+from noisecurve.benchmark.families import FAMILIES
+from noisecurve.model.field import NoiseField
+from noisecurve.sources import SourceOptions, one_image
 from common import DATA, bayer_12mpx, best_time, photographs, print_table, real_pairs, yardstick
 
 SIDE = 160
@@ -50,18 +53,20 @@ def shaded(lift: float, centre: tuple[float, float] = (0.5, 0.5)) -> tuple[np.nd
 def shading() -> None:
     rows = []
     for lift, centre in (1.6, (0.5, 0.5)), (3, (0.5, 0.5)), (3, (0.4, 0.6)):
-        noisy, _, sigma, _ = shaded(lift, centre)
+        noisy, clean, sigma, _ = shaded(lift, centre)
         found = nc.noise_map(noisy, cfa="RGGB", black_level=BLACK)
         error = np.quantile(np.abs(found.sigma[::5, ::5] / sigma[::5, ::5] - 1), 0.95)
-        gain = nc.estimate(noisy, cfa="RGGB", black_level=BLACK).sensor().gain
-        rows.append((lift, centre, f"{error:.1%}", f"{gain / GAIN - 1:+.1%}"))
-    print_table(["lift", "centre", "95% of local sigmas within", "gain's error"], rows)
+        model, green = nc.estimate(noisy, cfa="RGGB", black_level=BLACK), np.s_[::6, 1::6]
+        factor = model.field.factors()[green]
+        known = factor * model.sigma(BLACK + (clean[green] - BLACK) / factor, channel="G1")
+        of_model = np.quantile(np.abs(known / sigma[green] - 1), 0.95)
+        gain = model.sensor().gain / GAIN - 1
+        rows.append((lift, centre, f"{error:.1%}", f"{of_model:.1%}", f"{gain:+.1%}"))
+    print_table(["lift", "centre", "95% of sigmas within", "at the true intensity", "gain"], rows)
 
 
 def denoising() -> None:
     """The truth is the sensor's own line with the true field, and `even` is that line alone."""
-    from noisecurve.model.field import NoiseField
-
     rows = []
     for lift in 1.6, 3:
         noisy, clean, _, radius = shaded(lift)
@@ -123,12 +128,13 @@ def pastes() -> None:
 
 def even_cases() -> Iterator[tuple[str, object]]:
     rng = np.random.default_rng(2)
-    for index, photo in enumerate(held_out()):
-        yield "white, sigma 6", photo + rng.normal(0, 6, photo.shape)
-        yield "white, sigma 15", photo + rng.normal(0, 15, photo.shape)
-        yield "photons", 2.0 * rng.poisson(photo / 2 + 2)
-        blurred = ndimage.gaussian_filter(rng.normal(size=photo.shape), (0.5, 0.7, 1)[index % 3])
-        yield "correlated, sigma 10", photo + 10 * blurred / blurred.std()
+    grey, colour = held_out(), photographs("colour")
+    yield from (("white, sigma 6", photo + rng.normal(0, 6, photo.shape)) for photo in grey)
+    for name in FAMILIES:
+        photos = colour if name == "camera" else grey
+        for index in rng.choice(len(photos), 12, replace=False):
+            case = FAMILIES[name](photos[index].astype(np.float32), rng)
+            yield "the scoreboard's families", one_image(case.noisy, SourceOptions(**case.options))
     yield from (("real JPEGs", noisy) for noisy, _ in real_pairs().values())
     yield from (("real raws", nc.read(path)) for path in sorted((DATA / "raw").iterdir()))
 

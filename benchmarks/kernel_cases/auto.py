@@ -20,7 +20,7 @@ def cases() -> list[KernelCase]:
     score = core.quiet_score(bands, 2, 0.2, 1)
     edges = np.quantile(bands[0], np.linspace(0, 1, 44))
     reference = 0.12 * edges + 2
-    shells = bands, score, edges, reference, 0, settings.SHELL_ENDS
+    shells = bands, score, edges, reference, settings.SHELL_ENDS
     crop, noise, plain = plane[:240, :240], [(edges, reference)], plain_kernels("shells")
     crop_bands = core.block_bands(Plane(crop), 2, 1)
     crop_maps = [Plane(crop)], [crop_bands], [core.quiet_score(crop_bands, 4, 0.2, 1)]

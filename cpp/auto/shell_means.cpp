@@ -33,19 +33,17 @@ void store_quads(float* target, Floats a, Floats b, Floats c, Floats d) {
 
 constexpr int quad_offset(int lane) { return lane % 4 * kLanes + lane / 4 * 4; }
 
-// Adds each block to its slot. By bin, the intensity is summed from the bin's lower edge, to keep
+// Adds each block to its slot. The intensity is summed from the bin's lower edge, to keep
 // its precision.
 void fill_slots(const ScoredBlocks& blocks, const Grouping& grouping, Slot* slots) {
   const Index cols = blocks.cols, size = blocks.rows * cols, padded = round_up_to_lanes(cols);
-  Buffer<int> tile_of(padded), targets(padded);
-  for (Index x = 0; x < cols; ++x) tile_of[x] = x * grouping.tiles / cols;
+  Buffer<int> targets(padded);
   // The terms of a row, laid out so that each block adds to its slot with two short vector sums.
   Buffer<float> terms(8 * padded);
   float *first_half = terms.data(), *second_half = first_half + 4 * padded;
   const Polyline reference(grouping.edges, grouping.reference);
 
   for (Index y = 0; y < blocks.rows; ++y) {
-    const int tile_row = y * grouping.tiles / blocks.rows * grouping.tiles;
     for (Index x = 0; x < cols; x += kLanes) {
       const auto from = [&](const float* map) {
         return load_first(map + y * cols + x, cols - x, NAN);
@@ -60,13 +58,11 @@ void fill_slots(const ScoredBlocks& blocks, const Grouping& grouping, Slot* slot
       for (int lane = 0; lane < kLanes; ++lane) fine_root[lane] = std::sqrt(fine_root[lane]);
       Ints slot = ((Ints)score >> kSlotShift) - kFirstSlot;
       slot = slot < 0 ? 0 : slot < kSlots ? slot : kSlots - 1;
-      const Ints group = grouping.tiles ? load<Ints>(&tile_of[x]) + tile_row : place.piece;
       // The bound keeps the sums finite.
       const Ints counted =
           (mean >= reference.first()) & (mean <= reference.last()) & (score + mid + high < 1e30f);
-      store(&targets[x], counted ? group * kSlots + slot : -1);
-      store_quads(first_half + 4 * x, broadcast(1), grouping.tiles ? mean : place.beyond_knot,
-                  lowest, lower);
+      store(&targets[x], counted ? place.piece * kSlots + slot : -1);
+      store_quads(first_half + 4 * x, broadcast(1), place.beyond_knot, lowest, lower);
       store_quads(second_half + 4 * x, mid, high, fine_root, score);
     }
     for (Index x = 0; x < cols; x += kLanes) {
@@ -107,11 +103,11 @@ void split_into_shells(const Slot* slots, const std::vector<double>& ends, doubl
 
 void shell_means(const ScoredBlocks& blocks, const Grouping& grouping,
                  const std::vector<double>& ends, ShellMeans* out) {
-  const Index groups = grouping.tiles ? grouping.tiles * grouping.tiles : grouping.edges.size() - 1;
+  const Index groups = grouping.edges.size() - 1;
   Buffer<Slot> slots(groups * kSlots, Slot::Zero());
   fill_slots(blocks, grouping, slots.data());
   for (Index group = 0; group < groups; ++group) {
-    const double origin = grouping.tiles ? 0 : grouping.edges[group];
+    const double origin = grouping.edges[group];
     split_into_shells(&slots[group * kSlots], ends, origin, out + group * ends.size());
   }
 }

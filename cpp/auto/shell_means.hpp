@@ -17,7 +17,6 @@ struct ScoredBlocks {
 // the intensity bins. Blocks outside the edges, or with a NaN, are left out.
 struct Grouping {
   std::vector<float> edges, reference;
-  int tiles;  // 0 groups by intensity bin; n groups by place, on a grid of n x n
 };
 
 // `fine_root` is the mean root of a block's energy in the middle and high bands together.

@@ -68,18 +68,17 @@ void check_polyline(const std::vector<float>& knots, const std::vector<float>& v
 
 Array<double> shell_means_of(const Array<float>& bands, const Array<float>& score,
                              const std::vector<float>& edges, const std::vector<float>& reference,
-                             int tiles, const std::vector<double>& ends) {
+                             const std::vector<double>& ends) {
   require(score.ndim() == 2 && bands.ndim() == 3 && bands.shape(0) == kBandCount &&
               bands.shape(1) == score.shape(0) && bands.shape(2) == score.shape(1),
           "bands and score must be maps of the same blocks");
   check_polyline(edges, reference);
   check_shell_ends(ends);
   require(edges.size() >= 2, "a bin needs two edges");
-  require(tiles >= 0 && tiles <= 32, "tiles must be from 0 to 32");
   const ScoredBlocks blocks{bands.data(), score.data(), score.shape(0), score.shape(1)};
-  const Index groups = tiles ? tiles * tiles : edges.size() - 1, shells = ends.size();
+  const Index groups = edges.size() - 1, shells = ends.size();
   return computed<double>({groups, shells, sizeof(ShellMeans) / sizeof(double)}, [&](double* out) {
-    shell_means(blocks, {edges, reference, tiles}, ends, reinterpret_cast<ShellMeans*>(out));
+    shell_means(blocks, {edges, reference}, ends, reinterpret_cast<ShellMeans*>(out));
   });
 }
 
@@ -152,7 +151,7 @@ const Topic topic([](py::module_& module) {
   module.def("surround_mean", &surround_of, "map"_a, "distance"_a, "threads"_a);
   module.def("quiet_score", &score_of, "bands"_a, "distance"_a, "own_weight"_a, "threads"_a);
   module.def("shell_means", &shell_means_of, "bands"_a, "score"_a, "edges"_a, "reference"_a,
-             "tiles"_a, "ends"_a);
+             "ends"_a);
   module.def("shell_spectra", &shell_spectra_of, "planes"_a, "bands"_a, "scores"_a, "noise"_a,
              "stride"_a, "scales"_a, "by_score"_a, "by_surround"_a, "own_weight"_a,
              "least_energy"_a, "views"_a, "weights"_a, "threads"_a);

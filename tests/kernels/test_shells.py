@@ -44,15 +44,14 @@ def test_halving_matches(simd_level, rows, cols, seed):
     np.testing.assert_allclose(core.halve(Plane(plane), 2), reference.halve(plane), rtol=1e-6)
 
 
-@pytest.mark.parametrize("tiles", [0, 3])
-def test_shell_means_match_a_full_sort(simd_level, rng, tiles):
+def test_shell_means_match_a_full_sort(simd_level, rng):
     scene = np.linspace(20, 400, 611) + np.zeros((500, 1))
     texture = rng.normal(0, 30, scene.shape) * (np.arange(500) % 160 < 50)[:, None]
     plane = (scene + texture + rng.normal(0, np.sqrt(scene))).astype(np.float32)
     plane[100, ::50] = np.nan
     bands = core.block_bands(Plane(plane), 2, 1)
     edges = np.array([30.0, 100, 250, 380])
-    arguments = bands, core.quiet_score(bands, 4, 0.2, 1), edges, edges, tiles, [0.3, 0.6, 1]
+    arguments = bands, core.quiet_score(bands, 4, 0.2, 1), edges, edges, [0.3, 0.6, 1]
     found, expected = core.shell_means(*arguments), reference.shell_means(*arguments)
     np.testing.assert_allclose(found[..., 0], expected[..., 0], atol=1)
     # The slot that holds a shell's end is split, whichever of its blocks lie below that.
@@ -63,7 +62,7 @@ def test_shell_means_match_a_full_sort(simd_level, rng, tiles):
 
 def test_an_empty_group_has_no_means(simd_level):
     bands = np.ones((6, 5, 7), np.float32)
-    (full,), (empty,) = core.shell_means(bands, bands[0], [0, 2, 3], [1, 1, 1], 0, [1])
+    (full,), (empty,) = core.shell_means(bands, bands[0], [0, 2, 3], [1, 1, 1], [1])
     assert list(full) == [35, 1, 1, 1, 1, 1, 1, 1]
     assert empty[0] == 0
     assert np.isnan(empty[1:]).all()
@@ -118,11 +117,11 @@ def test_arguments_out_of_range_are_refused():
     with pytest.raises(ValueError, match="distance"):
         core.quiet_score(bands, 0, 0.2, 1)
     with pytest.raises(ValueError, match="same blocks"):
-        core.shell_means(bands, bands[0, 1:], edges, edges + 1, 0, [1])
+        core.shell_means(bands, bands[0, 1:], edges, edges + 1, [1])
     with pytest.raises(ValueError, match="positive"):
-        core.shell_means(bands, bands[0], edges, edges, 0, [1])
+        core.shell_means(bands, bands[0], edges, edges, [1])
     with pytest.raises(ValueError, match="must rise"):
-        core.shell_means(bands, bands[0], edges, edges + 1, 0, [0.5, 0.5])
+        core.shell_means(bands, bands[0], edges, edges + 1, [0.5, 0.5])
 
 
 @given(st.integers(8, 40), st.integers(8, 90), st.integers(1, 30), st.integers(1, 30), seeds)

@@ -44,18 +44,16 @@ def halve_known(plane):
     return halve(np.where(known, plane, 0)) / np.where(share, share, np.nan)
 
 
-def shell_means(bands, score, edges, reference, tiles, ends):
+def shell_means(bands, score, edges, reference, ends):
     mean = bands[0]
     _, mid, high, lowest, lower, score = [*bands[1:], score] / np.interp(mean, edges, reference)
-    y, x = np.indices(mean.shape)
-    place = y * tiles // mean.shape[0] * tiles + x * tiles // mean.shape[1]
-    group = place if tiles else np.digitize(mean, edges[1:-1])
+    group = np.digitize(mean, edges[1:-1])
     counted = (mean >= edges[0]) & (mean <= edges[-1]) & np.isfinite(score + high)
     columns = np.array(
         [mean, lowest, lower, mid, high, np.sqrt((19 * mid + 15 * high) / 34), score]
     )
     rows = []
-    for label in range(tiles**2 or len(edges) - 1):
+    for label in range(len(edges) - 1):
         members = columns[:, counted & (group == label)]
         cuts = np.rint(np.multiply(ends, members.shape[1])).astype(int)
         shells = np.split(members[:, np.argsort(members[-1])], cuts, axis=1)[:-1]

@@ -66,7 +66,6 @@ def shell_means(
     score: NDArray[np.float32],
     edges: Sequence[float],
     reference: Sequence[float],
-    tiles: int,
     ends: Sequence[float],
 ) -> NDArray[np.float64]: ...
 def shell_spectra(

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from noisecurve._common.types import Array
 from noisecurve._native import core
@@ -68,6 +70,16 @@ def sampled_cells(planes: Sequence[ScreenedPlane], image: Image) -> Cells | None
     bands = core.sparse_bands(site, *steps).reshape(-1, *counts)
     shape = SAMPLE_CELLS, SAMPLE_CELLS
     return Cells(shape, [channel], _pooled(bands, shape, planes[channel], 1)[:, None])
+
+
+@lru_cache(8)
+def polynomials(shape: tuple[int, int], degree: int) -> Array:
+    """(cells, terms): Legendre's, up to a total degree, without the constant."""
+    down, across = (legvander((2 * np.arange(side) + 1) / side - 1, degree) for side in shape)
+    orders = [(i, total - i) for total in range(1, degree + 1) for i in range(total + 1)]
+    orders = [(i, j) for i, j in orders if 2 * i <= shape[0] and 2 * j <= shape[1]]
+    terms = down[:, None, [i for i, _ in orders]] * across[:, [j for _, j in orders]]
+    return terms.reshape(shape[0] * shape[1], len(orders)).astype(np.float32, order="C")
 
 
 def site_planes(plane: ScreenedPlane, image: Image) -> list[Plane]:

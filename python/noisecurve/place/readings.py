@@ -9,7 +9,7 @@ import numpy as np
 from noisecurve._common.statistics import MAD_TO_SIGMA, quantile_of, upper_median
 from noisecurve._common.types import Array
 from noisecurve._native import core
-from noisecurve.place.cells import Cells
+from noisecurve.place.cells import Cells, polynomials
 
 KNOTS = 12
 _STIFFNESS = 1 / 0.1**2
@@ -97,7 +97,9 @@ def read(cells: Cells) -> Readings | None:
     variance += _CELL_ERROR**2
     if not is_white:
         bands = np.log([low, middle, high])
-        table[LEVEL], excess, variance = _steadiest_band(bands, table[POSITION], known, variance)
+        table[LEVEL], excess, variance = _steadiest_band(
+            bands, table[POSITION], known, variance, cells.shape
+        )
     share = _TEXTURE_SHARE * np.maximum(excess - 1, 0)
     slack = share / np.maximum(1 - share, share / _MOST_SLACK)
     table[BELOW] = known / variance
@@ -115,13 +117,14 @@ def _positions(intensity: Array, variance: Array, known: Array) -> Array:
 
 
 def _steadiest_band(
-    bands: Array, position: Array, known: Array, variance: Array
+    bands: Array, position: Array, known: Array, variance: Array, shape: tuple[int, int]
 ) -> tuple[Array, Array, Array]:
-    """Correlated noise is read from the band that intensity alone predicts best, since that has the
-    least texture. Returns its level, the greatest excess of another band, and its scatter."""
+    """Correlated noise is read from the band that intensity and a gentle field predict best, since
+    that has the least texture. Returns its level, the greatest excess of another band, and its
+    variance about that prediction."""
     table = np.empty((4, *bands.shape), np.float32)
     table[LEVEL], table[POSITION], table[BELOW:] = bands, position, known / (variance + 0.1)
-    fit = _fit(table.reshape(4, -1, known.shape[1]), None, 0.0, None, 3)
+    fit = _fit(table.reshape(4, -1, known.shape[1]), polynomials(shape, 2), 0.0, None, 3)
     residual = fit.residual.reshape(bands.shape)
     sizes = np.abs(residual[:, known])
     steadiest = int(np.minimum(sizes, 1).sum(axis=1).argmin())

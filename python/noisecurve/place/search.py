@@ -1,13 +1,12 @@
 """The simplest field that explains a frame's readings: a smooth one, steps, both or none."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from noisecurve._common.types import Array, Mask
 from noisecurve._native import core
+from noisecurve.place.cells import polynomials
 from noisecurve.place.contrast import deviations, threshold
 from noisecurve.place.readings import LEVEL, Readings, Surface
 
@@ -95,16 +94,6 @@ def search(readings: Readings, rate: float) -> Layout:
     else:
         both = _with_steps(smooth, smooth.degree, rate)
     return min(filter(None, (smooth, stepped, both)), key=lambda layout: layout.cost)
-
-
-@lru_cache(8)
-def polynomials(shape: tuple[int, int], degree: int) -> Array:
-    """(cells, terms): Legendre's, up to a total degree, without the constant."""
-    down, across = (legvander((2 * np.arange(side) + 1) / side - 1, degree) for side in shape)
-    orders = [(i, total - i) for total in range(1, degree + 1) for i in range(total + 1)]
-    orders = [(i, j) for i, j in orders if 2 * i <= shape[0] and 2 * j <= shape[1]]
-    terms = down[:, None, [i for i, _ in orders]] * across[:, [j for _, j in orders]]
-    return terms.reshape(shape[0] * shape[1], len(orders)).astype(np.float32, order="C")
 
 
 def _basis(shape: tuple[int, int], degree: int, labels: Array) -> Array:

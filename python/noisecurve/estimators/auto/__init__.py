@@ -22,7 +22,7 @@ from noisecurve.estimators.auto.spectrum import (
     predict,
     spectrum_inputs,
 )
-from noisecurve.estimators.auto.warnings import narrow_range, uncertain, variation_across_frame
+from noisecurve.estimators.auto.warnings import narrow_range, uncertain
 from noisecurve.measuring.measurement import Measurement
 from noisecurve.measuring.screening import ScreenedPlane
 from noisecurve.model.channel import ChannelNoise, Spectrum
@@ -61,7 +61,6 @@ def measure(planes: Sequence[ScreenedPlane], threads: int, *, noise: str = "auto
     warnings = [
         *uncertain(measured, planes[0].from_mosaic),
         *narrow_range(measured),
-        *variation_across_frame(channels[len(channels) // 2], is_correlated),
     ]
     details = {"noise": "correlated" if is_correlated else "white"}
     return Measurement(measured, correlations, warnings, details, measures_clipped_bins=True)

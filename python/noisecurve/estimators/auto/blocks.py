@@ -52,12 +52,10 @@ class Blocks:
         low, high = self.means.item(0) - sigma / 4, self.means.item(-1) + sigma / 4
         return [low, *spaced_edges(inner, low, high, sigma / 3), high]
 
-    def shells(self, edges: list[float], reference: list[float], tiles: int = 0) -> Floats:
-        """(group, shell, column), by bin or on a grid of `tiles` x `tiles`. Energies are relative
-        to the `reference` variance, which is given at the edges."""
-        return core.shell_means(
-            self.bands, self.score, edges, reference, tiles, settings.SHELL_ENDS
-        )
+    def shells(self, edges: list[float], reference: list[float]) -> Floats:
+        """(bin, shell, column). Energies are relative to the `reference` variance, which is given
+        at the edges."""
+        return core.shell_means(self.bands, self.score, edges, reference, settings.SHELL_ENDS)
 
     def quantiles(self) -> Floats:
         """The mean intensity of each 64th of the blocks. Unlike quantiles of the pixels these hold

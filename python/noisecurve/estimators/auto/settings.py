@@ -47,8 +47,3 @@ TEXTURE_FACTOR, TEXTURE_ERROR = 3.0, 0.2
 # An interval for sigma that reaches this factor from the estimate is warned of; in a mosaic,
 # whose gain goes as the square of sigma, the second.
 WARNED_FACTORS = (1.55, 1.25)
-# The frame is compared in so many tiles a side. Their variances may differ by the first factor if
-# the noise is white, and by the second if not: after a camera's processing it also follows hue.
-TILES, VARIATION = 4, (1.35, 2.5)
-# Tiles hold the same kind of noise if their evenness and tilt agree to this, in the logarithm.
-ALIKE_TILES = 0.2

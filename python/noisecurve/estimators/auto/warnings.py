@@ -8,12 +8,11 @@ import numpy as np
 from noisecurve._common.statistics import weighted_mean
 from noisecurve.errors import NoiseWarning
 from noisecurve.estimators.auto import settings
-from noisecurve.estimators.auto.bins import SHELL_SHARES, FineCurve
-from noisecurve.estimators.auto.blocks import BAND_SHARES, COUNT, ENERGIES, SCORE, SIZE
+from noisecurve.estimators.auto.blocks import SIZE
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.curve import shared_bounds
 from noisecurve.model.fitting import LOOSE_GAIN
-from noisecurve.warning_codes import channel_warnings, make_warning
+from noisecurve.warning_codes import channel_warnings
 
 
 def uncertain(noise: Sequence[ChannelNoise], from_mosaic: bool) -> list[NoiseWarning]:
@@ -36,32 +35,6 @@ def uncertain(noise: Sequence[ChannelNoise], from_mosaic: bool) -> list[NoiseWar
 
 def narrow_range(noise: Sequence[ChannelNoise]) -> list[NoiseWarning]:
     return channel_warnings("narrow-range", [one.name for one in noise if _is_narrow(one)])
-
-
-def variation_across_frame(channel: FineCurve, is_correlated: bool) -> list[NoiseWarning]:
-    """Any tile bounds the noise from above. Only one whose blocks are as even as the quietest
-    tile's, and of the same spectrum, shows it to be high."""
-    blocks = channel.blocks
-    if min(blocks.plane.shape) < settings.TILES * 4 * SIZE:
-        return []
-    edges = blocks.edges()
-    tiles = blocks.shells(edges, channel.smooth(np.array(edges)).tolist(), settings.TILES)
-    independent = tiles[..., COUNT].sum(axis=1) / settings.OVERLAP[blocks.stride]
-    tiles = tiles[independent > independent.max() / 2]
-    bands = SHELL_SHARES[:4] @ tiles[:, :4, ENERGIES] + 1e-12
-    level = bands @ BAND_SHARES
-    unevenness = np.log((tiles[:, 3, SCORE] + 1e-12) / (tiles[:, 1, SCORE] + 1e-12))
-    traits = np.array([unevenness, np.log(bands[:, 1] / bands[:, 3])]).T
-    limit = settings.VARIATION[is_correlated]
-    alike = (np.abs(traits - traits[level.argmin()]) < settings.ALIKE_TILES).all(axis=1)
-    # It takes two tiles at each end: one may be a fluke.
-    if alike.sum() < 4 or (ratio := np.sort(level[alike])[-2] / np.sort(level)[1]) < limit:
-        return []
-    finding = (
-        f"at one intensity, sigma is {math.sqrt(ratio):.1f} times as large in some parts of the "
-        "frame as in others, as after shading correction or in a composite"
-    )
-    return [make_warning("varies-across-frame", finding)]
 
 
 def _is_narrow(noise: ChannelNoise) -> bool:
