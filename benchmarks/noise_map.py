@@ -15,10 +15,10 @@ import numpy as np
 from scipy import ndimage
 
 import noisecurve as nc
+from common import DATA, bayer_12mpx, best_time, photographs, print_table, real_pairs, yardstick
 from noisecurve.benchmark.families import FAMILIES
 from noisecurve.model.field import NoiseField
 from noisecurve.sources import SourceOptions, one_image
-from common import DATA, bayer_12mpx, best_time, photographs, print_table, real_pairs, yardstick
 
 SIDE = 160
 GAIN, READ_NOISE, BLACK = 2.0, 6.0, 256.0

@@ -11,7 +11,7 @@ FALSE_ALARM_RATE = 0.01
 # The error of a log variance that a whole part may share, however even the frame looks; and the
 # error for each unit of scatter that neighbouring cells share. Both are larger for correlated
 # noise, whose spectrum does not tell it from texture.
-_WHITE, _CORRELATED = (0.05, 0.7), (0.2, 2.0)
+_WHITE, _CORRELATED = (0.05, 0.7), (0.22, 2.4)
 # The least ratio of the low band to the fine ones that a natural texture has.
 _FLATTEST_TEXTURE = 2.2
 # Choosing blocks and cells by their low band tilts white noise down by up to this much.

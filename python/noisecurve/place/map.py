@@ -24,15 +24,16 @@ from noisecurve.model.field import NoiseField
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.place.contrast import FALSE_ALARM_RATE
 from noisecurve.place.pixels import local_sigma
-from noisecurve.place.readings import ABOVE, LEVEL
+from noisecurve.place.readings import ABOVE, BELOW, LEVEL
 from noisecurve.place.variation import Variation, enlarged, find_variation
 from noisecurve.sources import OneSource, SourceOptions, is_path, one_image
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The noise is hidden where it, and the eight cells around, fix the log variance no better than so.
-_HIDDEN_ERROR = 0.35
+# The noise is hidden where texture may add this much to the log variance of a cell and those around
+# it. The second number keeps one plain cell from speaking for all nine.
+_HIDDEN_SLACK, _PLAIN_SLACK = 0.45, 0.2
 # A given model is taken for the local sigma if it predicts the cells' log variance this well.
 _AGREEMENT = 0.1
 
@@ -86,9 +87,15 @@ class NoiseMap:
         if self._variation is None:
             return np.ones(self.outliers.shape, bool)
         readings = self._variation.layout.readings
-        precision = readings.table[ABOVE].mean(axis=0).reshape(readings.cells.shape)
+        below, above = readings.table[BELOW:]
+        squared_slack = np.divide(
+            below - above, below * above, out=np.full_like(below, np.inf), where=above > 0
+        )
+        precision = (
+            (1 / (squared_slack + _PLAIN_SLACK**2)).mean(axis=0).reshape(readings.cells.shape)
+        )
         around = np.nan_to_num(core.surround_mean(precision, 1, 1))
-        return enlarged((precision + around) / 2 < _HIDDEN_ERROR**-2, self.outliers.shape)
+        return enlarged((precision + around) / 2 < _HIDDEN_SLACK**-2, self.outliers.shape)
 
     @cached_property
     def stated_gain(self) -> Array | None:

@@ -32,7 +32,8 @@ def map_figure(found: NoiseMap, title: str | None) -> Figure:
 
     plane = shown(image.pixels, 1)
     sigma, ratio = (shown(found.like_pixels(values)) for values in (found.sigma, found.ratio))
-    widest = max(_limits(np.abs(np.log(np.where(ratio > 0, ratio, 1))))[1], math.log(_LEAST_RATIO))
+    departures = np.abs(np.log(np.where(ratio > 0, ratio, 1)))
+    widest = _limits(np.maximum(departures, math.log(_LEAST_RATIO)))[1]
     name = style.literal(image.channels[channel], 12)
     panels = [
         (preview.grey(plane, min(step, *plane.shape)), "gray", Normalize(0, 1), f"Channel {name}"),
