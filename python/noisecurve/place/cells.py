@@ -30,11 +30,13 @@ class Cells(NamedTuple):
     ----------
     channels : the index of each plane's channel.
     maps : the intensity; the low, middle and high bands; and the effective number of blocks.
+    is_sample : whether each cell has only a few of the blocks of a large area.
     """
 
     shape: tuple[int, int]
     channels: list[int]
     maps: Array
+    is_sample: bool = False
 
 
 def all_cells(planes: Sequence[ScreenedPlane], image: Image, threads: int) -> Cells | None:
@@ -69,7 +71,9 @@ def sampled_cells(planes: Sequence[ScreenedPlane], image: Image) -> Cells | None
     counts = [(side - BLOCK) // step + 1 for side, step in zip(site.shape, steps, strict=True)]
     bands = core.sparse_bands(site, *steps).reshape(-1, *counts)
     shape = SAMPLE_CELLS, SAMPLE_CELLS
-    return Cells(shape, [channel], _pooled(bands, shape, planes[channel], 1)[:, None])
+    return Cells(
+        shape, [channel], _pooled(bands, shape, planes[channel], 1)[:, None], is_sample=True
+    )
 
 
 @lru_cache(8)

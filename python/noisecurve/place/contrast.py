@@ -12,13 +12,15 @@ FALSE_ALARM_RATE = 0.01
 # error for each unit of scatter that neighbouring cells share. Both are larger for correlated
 # noise, whose spectrum does not tell it from texture.
 _WHITE, _CORRELATED = (0.05, 0.7), (0.22, 2.4)
+# The weight of the quieter part's scatter beside the louder's. Texture there only hides a step.
+_QUIETER_SHARE = 0.003
 # The least ratio of the low band to the fine ones that a natural texture has.
 _FLATTEST_TEXTURE = 2.2
 # Choosing blocks and cells by their low band tilts white noise down by up to this much.
 _CHANCE_TILT = 0.15
 # Among small parts a search finds textures that are whiter still. Below this share of the frame,
-# each factor of e lets that much more of a part's variance be texture.
-_LARGEST_OBJECT, _OBJECT_SHARE = 0.08, 0.4
+# or these cells, each factor of e lets that much more of a part's variance be texture.
+_LARGEST_OBJECT, _OBJECT_CELLS, _OBJECT_SHARE = 0.08, 32, 0.4
 
 
 def deviations(readings: Readings, fit: Surface, basis: Array, parts: Array) -> Floats:
@@ -40,7 +42,7 @@ def deviations(readings: Readings, fit: Surface, basis: Array, parts: Array) -> 
     response = float(fit.weight @ fit.response.mean(axis=0) / fit.weight.sum())
     texture, scatter = _texture(readings, fit, parts)
     floor, scatter_share = _WHITE if readings.is_white else _CORRELATED
-    shared = floor**2 + scatter_share**2 * scatter[:, None]
+    shared = floor**2 + scatter_share**2 * (scatter[:, None] + _QUIETER_SHARE * scatter)
     variance = sampling * response**2 + shared * confounding
     return (response * (levels[:, None] - levels) - texture[:, None]) / np.sqrt(variance)
 
@@ -57,7 +59,8 @@ def _texture(readings: Readings, fit: Surface, parts: Array) -> tuple[Array, Arr
     trust = readings.table[ABOVE]
     tilts = (trust * readings.tilt) @ parts.T / (trust @ parts.T + np.float32(1e-9))
     excess = np.exp(np.maximum(tilts, -tilts - _CHANCE_TILT).clip(0).mean(axis=0))
-    smallness = np.log(_LARGEST_OBJECT * parts.shape[1] / np.maximum(parts.sum(axis=1), 1))
+    size = max(_LARGEST_OBJECT * parts.shape[1], 0 if readings.cells.is_sample else _OBJECT_CELLS)
+    smallness = np.log(size / np.maximum(parts.sum(axis=1), 1))
     share = (excess - 1) / (_FLATTEST_TEXTURE - 1) + _OBJECT_SHARE * np.maximum(smallness, 0)
     share = np.clip(share, 0, 1 - 1e-6)
     return -np.log1p(-share), np.maximum(scatter, 0)

@@ -34,8 +34,9 @@ if TYPE_CHECKING:
 # The noise is hidden where texture may add this much to the log variance of a cell and those around
 # it. The second number keeps one plain cell from speaking for all nine.
 _HIDDEN_SLACK, _PLAIN_SLACK = 0.45, 0.2
-# A given model is taken for the local sigma if it predicts the cells' log variance this well.
-_AGREEMENT = 0.1
+# A given model is taken for the local sigma if it predicts the plain cells' log variance this well,
+# beyond the second number, which faint texture adds to those of real images.
+_AGREEMENT, _FAINT_TEXTURE = 0.07, 0.08
 
 
 class Region(NamedTuple):
@@ -248,13 +249,14 @@ def _agrees(
         return False
     factor = 1.0 if field is None else field.grid.ravel()
     for row, channel in enumerate(readings.cells.channels):
-        plane, trust = planes[channel], readings.table[ABOVE, row]
+        plane, trust = planes[channel], np.square(readings.table[ABOVE, row])
         intensity = stored_intensity(readings.cells.maps[0, row].astype(np.float64), plane)
         if field and field.pivots:
             intensity = field.pivots[channel] + (intensity - field.pivots[channel]) / factor
         variance = noise_of(model)[indices[channel]].unbanded.variance(intensity)
         predicted = np.log(np.maximum(variance * (factor * plane.scale) ** 2, 1e-30))
         misfit = readings.table[LEVEL, row] - fit.residual[row] - predicted
+        misfit -= misfit.clip(0, _FAINT_TEXTURE)
         if not trust @ misfit**2 < _AGREEMENT**2 * trust.sum():
             return False
     return True

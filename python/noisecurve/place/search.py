@@ -15,6 +15,7 @@ _DEGREES = 2, 4, 6, 8
 _TERM_COST, _EDGE_COST = 3.0, 1.5
 # A smooth field is judged by its loudest part against its quietest, each of this share.
 _EXTREME_SHARE = 1 / 8
+_FIXED_TERM = 0.04  # a standard error
 # A variance that changes smoothly by more than this factor is a texture's: no shading does so.
 _WIDEST_SMOOTH = 40
 _MOST_REGIONS, _FEWEST_CELLS = 24, 6
@@ -117,9 +118,11 @@ def _smooth(layout: Layout, rate: float) -> Layout | None:
 
 def _is_clear(layout: Layout, rate: float) -> bool:
     """Whether its smooth part is."""
-    values, basis = layout.smooth_part(), layout.basis
+    basis, fit = layout.basis, layout.fit
     basis[:, basis.shape[1] - layout.regions + 1 :] = 0
-    order = values.argsort()
+    # The parts are chosen by the terms that the data fix, not by those that go with intensity.
+    shrinkage = np.eye(basis.shape[1]) + fit.covariance / _FIXED_TERM**2
+    order = (basis @ np.linalg.solve(shrinkage, fit.coefficients)).argsort()
     # Shares of the cells that show their noise, since the polynomial is free at the others.
     informs = layout.fit.weight[order] > 0.1 * layout.fit.weight.mean()
     rank = np.empty(order.size)
