@@ -3,7 +3,8 @@
 usage: python benchmarks/noise_map.py [shading|denoising|squares|pastes|even|stars|speed]...
 
 The method's constants were set on the even-numbered photographs of BSD68, counting from 0. The
-others are used here. The real JPEGs and raws were seen too, the JPEGs with other squares.
+others are used here. The real JPEGs and raws were seen too, the JPEGs with other squares. `stars`
+needs the package sep.
 """
 
 import sys
