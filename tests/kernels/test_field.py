@@ -10,7 +10,7 @@ from reference import field as plain
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_cells_pool_their_quiet_unclipped_blocks(threads):
+def test_cells_pool_their_quiet_unclipped_blocks(simd_level, threads):
     rng = np.random.default_rng(0)
     bands = rng.lognormal(2, 1, (4, 23, 37)).astype(np.float32)
     bands[0] = rng.uniform(0, 100, (23, 37))
@@ -21,7 +21,7 @@ def test_cells_pool_their_quiet_unclipped_blocks(threads):
 
 
 @pytest.mark.parametrize("shift", [0, 2])
-def test_the_surface_finds_curve_and_field_together(shift):
+def test_the_surface_finds_curve_and_field_together(simd_level, shift):
     rng = np.random.default_rng(1)
     basis, truth = rng.uniform(-1, 1, (500, 3)).astype(np.float32), np.array([0.3, -0.2, 0.1])
     position = rng.uniform(1, 10, (2, 500))
@@ -42,7 +42,7 @@ def test_the_surface_finds_curve_and_field_together(shift):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_regions_are_the_best_of_all_labellings(seed):
+def test_regions_are_the_best_of_all_labellings(simd_level, seed):
     level = np.random.default_rng(seed).choice([0, 1], 12) + np.linspace(-0.2, 0.2, 12)
     table = np.array([level, level, np.full(12, 30), np.full(12, 10)], np.float32)[:, None]
     offsets = np.r_[0, 1, np.full(30, 50)].astype(np.float32)
@@ -57,7 +57,7 @@ def test_regions_are_the_best_of_all_labellings(seed):
 
 
 @pytest.mark.parametrize("pivot", [np.nan, 10])
-def test_local_sigma_follows_curve_and_field(pivot):
+def test_local_sigma_follows_curve_and_field(simd_level, pivot):
     rng = np.random.default_rng(2)
     pixels = rng.poisson(200 + 150 * np.sin(np.indices((70, 45)).sum(0) / 3)).astype(np.uint16)
     field = NoiseField(rng.uniform(1, 2, (4, 3)), pixels.shape, (0, 0))
