@@ -52,7 +52,8 @@ def clear_variation(
     planes: Sequence[ScreenedPlane], image: Image, threads: int
 ) -> Variation | None:
     """What is plain enough to change a model. None if a first look shows nothing."""
-    is_suspect = seems_uneven(planes, image)
+    # Photon counts have a variance of their mean wherever they are, so a field could only be false.
+    is_suspect = not all(plane.is_count for plane in planes) and seems_uneven(planes, image)
     return find_variation(planes, image, threads, _CLEAR_RATE) if is_suspect else None
 
 
@@ -146,7 +147,7 @@ def evened(
         stored: Array = parts[0] if len(parts) == 1 else np.vstack(parts)
         if plane.offset or plane.scale != 1:
             stored = stored.astype(np.float64) / plane.scale + plane.offset
-        found.append(replace(plane, values=stored, valid=None))
+        found.append(replace(plane, values=stored, valid=None, is_count=False))
     return found
 
 
