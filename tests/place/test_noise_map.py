@@ -101,6 +101,16 @@ def test_even_noise_has_no_field_and_texture_is_not_mapped():
     assert np.median(found.sigma[:, :160]) == pytest.approx(5, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", [8, 14, 15])
+def test_sparse_photon_counts_have_no_field(data, seed):
+    light = nc.read(data / "clean/bsd68/test015.png").pixels.astype(float) ** 2.2
+    counts = np.random.default_rng(seed).poisson(light * 0.1 / light.mean())
+    model = nc.estimate(counts)
+    assert model.field is None
+    assert model.variance(0.1) == pytest.approx(0.1, rel=0.15)
+    assert np.isfinite(nc.noise_map(counts).sigma).all()
+
+
 def test_a_given_model_sets_the_ratio_but_not_the_sigma():
     found = nc.noise_map(np.random.default_rng(0).normal(0, 8, (128, 128)), nc.NoiseModel.white(4))
     assert (found.sigma.mean(), found.ratio.mean()) == pytest.approx((8, 2), rel=0.05)
