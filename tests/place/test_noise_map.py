@@ -111,6 +111,14 @@ def test_sparse_photon_counts_have_no_field(data, seed):
     assert np.isfinite(nc.noise_map(counts).sigma).all()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_texture_does_not_become_a_field_of_correlated_noise(data, seed):
+    clean = nc.read(data / "clean/bsd68/test036.png").pixels
+    model = nc.estimate(clean + np.random.default_rng(seed).normal(0, 5, clean.shape))
+    assert model.field is None
+    assert model.sigma() == pytest.approx(5, rel=0.1)
+
+
 def test_a_given_model_sets_the_ratio_but_not_the_sigma():
     found = nc.noise_map(np.random.default_rng(0).normal(0, 8, (128, 128)), nc.NoiseModel.white(4))
     assert (found.sigma.mean(), found.ratio.mean()) == pytest.approx((8, 2), rel=0.05)

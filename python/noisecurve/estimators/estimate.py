@@ -168,6 +168,11 @@ def measure_planes(
         with suppress(InsufficientDataError):  # Too little may be left between the seams.
             even = evened(planes, image, field, variation.seams)
             measured, measurement = even, measure(even)
+    if measurement and not _is_white(measurement):
+        # No gain makes white noise correlated: a field that seems to has taken texture for noise.
+        with suppress(InsufficientDataError):
+            if _is_white(plain := measure(planes)):
+                measured, measurement = planes, plain
     measurement = measurement or measure(planes)
     bandings = measure_banding(measured, image, threads) if is_default else ()
     model = to_model(measurement, planes, image, method, settings, bandings)
@@ -175,6 +180,10 @@ def measure_planes(
         model.field = None if measured is planes else field
         model.warnings.append(variation_warning(field, is_kept=model.field is not None))
     return model, measurement
+
+
+def _is_white(measurement: Measurement) -> bool:
+    return measurement.details["noise"] == "white"
 
 
 def method_settings(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
