@@ -54,8 +54,7 @@ void fill_slots(const ScoredBlocks& blocks, const Grouping& grouping, Slot* slot
       const auto band = [&](Band name) { return from(blocks.bands + name * size) * unit; };
       const Floats lowest = band(kLowest), lower = band(kLower), mid = band(kMid),
                    high = band(kHigh);
-      Floats fine_root = kMidShare * mid + (1 - kMidShare) * high;
-      for (int lane = 0; lane < kLanes; ++lane) fine_root[lane] = std::sqrt(fine_root[lane]);
+      const Floats fine_root = simd::sqrt(kMidShare * mid + (1 - kMidShare) * high);
       Ints slot = ((Ints)score >> kSlotShift) - kFirstSlot;
       slot = slot < 0 ? 0 : slot < kSlots ? slot : kSlots - 1;
       // The bound keeps the sums finite.

@@ -11,6 +11,7 @@ from noisecurve._native.plane import Plane
 from noisecurve.errors import InputError, InsufficientDataError, NoiseWarning
 from noisecurve.image import Image, kernel_planes
 from noisecurve.io.video.frame import Coding
+from noisecurve.measuring.units import stored_intensity
 from noisecurve.sources import Source, SourceOptions
 from noisecurve.sources.clips import open_clip
 from noisecurve.warning_codes import make_warning
@@ -95,8 +96,7 @@ def _frame(image: Image, label: str, threads: int) -> Frame:
     if min(min(plane.shape) for plane in planes) < _SMALLEST_SIDE:
         raise InsufficientDataError(f"the frames are too small: {label} is {_layout(image)}")
     cells = [
-        core.block_means(plane, _CELL, _CELL, threads).astype(np.float64) / plane.scale
-        + plane.offset
+        stored_intensity(core.block_means(plane, _CELL, _CELL, threads).astype(np.float64), plane)
         for plane in planes
     ]
     if any(np.isnan(means).all() for means in cells):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from noisecurve._common.statistics import MAD_TO_SIGMA
 from noisecurve._common.types import Floats
 from noisecurve.denoisers.levels import Stack
 
@@ -29,7 +30,7 @@ def _offsets(lines: Stack, variance: float) -> Floats:
     steps = np.diff(lines[:, :: -(-lines.shape[1] // _MOST_PIXELS)], axis=0)
     median = np.median(steps, axis=1, keepdims=True)
     steps -= median
-    spread = 1.4826 * np.median(np.abs(steps), axis=1, keepdims=True)
+    spread = MAD_TO_SIGMA * np.median(np.abs(steps), axis=1, keepdims=True)
     # Edges in the picture count less, and a plain mean of the rest keeps errors from adding up.
     clipped = np.clip(steps, -_HUBER * spread, _HUBER * spread)
     inliers = np.maximum((clipped == steps).sum(axis=1), 1)

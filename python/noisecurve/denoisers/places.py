@@ -1,7 +1,5 @@
 """A model's field, or a user's own map of sigma, as the denoising kernels take it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from noisecurve._common.types import Array
@@ -83,8 +81,7 @@ def model_of_map(sigma: Array, image: Image) -> NoiseModel:
             raise InputError(f"sigma has no finite, positive value in channel {name}")
         level = float(np.median(known))
         relative[where] /= level
-        flat = formula_noise((level**2,))
-        noise.append(replace(flat, name=name, curve=replace(flat.curve, axis=name)))
+        noise.append(formula_noise((level**2,)).named(name))
     squares = (
         np.atleast_3d(np.nan_to_num(relative, nan=1).clip(1 / _MOST_FACTOR, _MOST_FACTOR)) ** 2
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecurve._common.dct import dct_basis
+from noisecurve._common.interpolation import hats
 from noisecurve._common.types import Array, Floats
 from noisecurve.denoisers import nlbayes, spectra
 from noisecurve.denoisers.field import SigmaField
@@ -126,7 +127,7 @@ def wiener_gains(image: Stack, noise: WorkingNoise, weights: Floats) -> _Wiener 
 
 def _on_grid(density: Floats, shape: tuple[int, ...]) -> Floats:
     """A density at the frequencies of a DCT of that shape."""
-    down, across = (spectra.interpolation(np.pi * np.arange(side) / side) for side in shape)
+    down, across = (hats(spectra.NODES, np.pi * np.arange(side) / side) for side in shape)
     return down @ density @ across.T
 
 
@@ -144,7 +145,7 @@ def _within_band(
     full, band = image.shape[1:], wiener.band
     shape = tuple(round(side * band) for side in full)
     area = float(np.prod(shape) / np.prod(full))
-    stretch = spectra.interpolation(spectra.NODES * band)
+    stretch = hats(spectra.NODES, spectra.NODES * band)
     noise = replace(
         noise,
         density=area * stretch @ noise.density @ stretch.T,

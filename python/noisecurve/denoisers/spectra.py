@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from noisecurve._common.interpolation import hats
 from noisecurve._common.types import Floats
 
 # Four to an octave, as an 8 x 8 DCT resolves at each scale.
@@ -94,15 +95,10 @@ def _box_power(frequencies: Floats, scale: int) -> Floats:
     return np.prod(np.cos(np.outer(2.0 ** np.arange(scale), frequencies) / 2) ** 2, axis=0)
 
 
-def interpolation(frequencies: Floats) -> Floats:
-    """(frequency, node): gives a density at these frequencies, along one axis."""
-    return np.transpose([np.interp(frequencies, NODES, node) for node in np.eye(NODES.size)])
-
-
 @cache
 def _node_weights() -> Floats:
     """(frequency, node): integrates a response against each node's share of the density."""
-    return interpolation(_FREQUENCIES) / _FREQUENCIES.size
+    return hats(NODES, _FREQUENCIES) / _FREQUENCIES.size
 
 
 @cache

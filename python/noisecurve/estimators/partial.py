@@ -58,10 +58,7 @@ def widened(model: NoiseModel, names: Sequence[str]) -> NoiseModel:
     """A model of these channels, with no noise in those that `model` lacks."""
     measured = dict(zip(model.channels, noise_of(model), strict=True))
     zero = formula_noise((0.0,))
-    noise = [
-        measured.get(name) or replace(zero, name=name, curve=replace(zero.curve, axis=name))
-        for name in names
-    ]
+    noise = [measured.get(name) or zero.named(name) for name in names]
     places = [names.index(name) for name in measured]
     correlations = [np.eye(len(noise)) for _ in correlations_of(model)]
     for whole, part in zip(correlations, correlations_of(model), strict=True):

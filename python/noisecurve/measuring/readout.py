@@ -10,7 +10,7 @@ from noisecurve._common.types import Array
 from noisecurve._native import core
 from noisecurve._native.plane import Plane
 from noisecurve.image import Image, kernel_planes
-from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane, site_planes
 from noisecurve.measuring.units import stored_intensity
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.readout import Banding, LineNoise, Steps
@@ -35,7 +35,8 @@ def measure_banding(
 ) -> list[Banding | None]:
     """Each channel's row and column noise, in stored units; None if it has too few lines."""
     highest = [(1 - _HIGHLIGHTS) * p.clip_high + _HIGHLIGHTS * p.quantiles.item(0) for p in planes]
-    found = line_noise([_one_site(plane, image) for plane in planes], highest, threads)
+    # Where a channel stacks several sites of a mosaic, only one site's columns are columns.
+    found = line_noise([site_planes(plane, image)[0] for plane in planes], highest, threads)
     return [
         each and each.scaled(1 / plane.scale) for each, plane in zip(found, planes, strict=True)
     ]
@@ -51,12 +52,6 @@ def line_noise(
         known = all(math.isfinite(each.stderr) for each in lines)
         bandings.append(Banding(*lines) if known else None)
     return bandings
-
-
-def _one_site(plane: ScreenedPlane, image: Image) -> Plane:
-    """Where a channel stacks several sites of a mosaic, only one site's columns are columns."""
-    sites = 1 if image.cfa is None else int(np.count_nonzero(image.cfa == plane.name))
-    return plane if sites <= 1 else plane.part(np.s_[: plane.shape[0] // sites, :])
 
 
 def measure_steps(plane: ScreenedPlane) -> Steps | None:

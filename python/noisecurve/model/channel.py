@@ -92,6 +92,15 @@ class ChannelNoise:
     def banding_variance(self) -> float:
         return self.banding.variance if self.banding else 0.0
 
+    @property
+    def step(self) -> float:
+        """The spacing of the darkest stored values; 0 if they are not rounded."""
+        return float(self.steps.step[0]) if self.steps else 0.0
+
+    def named(self, name: str) -> "ChannelNoise":
+        """The same noise as that of another channel, against that channel's own intensity."""
+        return replace(self, name=name, curve=replace(self.curve, axis=name))
+
     def variance(self, intensity: Floats) -> Floats:
         if self.banding_variance:
             return self.unbanded.variance(intensity) + self.banding_variance

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from noisecurve._common.dct import dct_basis
+from noisecurve._common.interpolation import hats
 from noisecurve._common.types import Array, Floats
 from noisecurve.model.channel import ChannelNoise
 from noisecurve.model.contents import ModelContents
@@ -52,12 +53,6 @@ class Power:
         """The power at every pair of frequencies, for a mixture of the intensities."""
         rows, cols = (hats(self.nodes, np.abs(axis)) for axis in (down, across))
         return rows @ np.tensordot(shares, self.values, 1) @ cols.T
-
-
-def hats(knots: Floats, at: Floats) -> Floats:
-    """The matrix that interpolates linearly from `knots`, and holds beyond them."""
-    numbers = np.arange(knots.size)
-    return np.maximum(1 - np.abs(np.interp(at, knots, numbers)[..., None] - numbers), 0)
 
 
 def midpoints(count: int) -> Floats:

@@ -113,7 +113,7 @@ def _covers(model: ModelContents, frame: NoiseField, plane: tuple[int, ...]) -> 
 def _digitize(noise: ChannelNoise, values: Array, units: Units) -> None:
     """Rounds and clips again, in place, as a camera does after its shading correction."""
     counts = values * units.unit + units.origin
-    if noise.steps and (step := float(noise.steps.step[0])):
+    if step := noise.step:
         counts = np.rint(counts / step) * step
     if noise.white_level is not None:
         counts = counts.clip(None if (noise.quantiles < 0).any() else 0, noise.white_level)
@@ -181,7 +181,7 @@ def _read_out(model: ModelContents, site: Site, frames: Array, units: Units, dra
     noise = noise_of(model)[site.channel]
     black, terms = sensor.response(model, site.channel)
     read, shape = math.sqrt(terms[READ]), noise.read_shape
-    step = float(noise.steps.step[0]) if noise.steps else 0.0
+    step = noise.step
     if noise.steps and noise.steps.step.size > 1:
         # Companded values are rounded evenly here, and their wider steps add to the slope instead.
         signal = np.maximum(noise.steps.intensity - black, 0)

@@ -55,7 +55,7 @@ def response(model: ModelContents, index: int) -> tuple[float, Floats]:
     noise = noise_of(model)[index]
     if noise.formula is not None:
         terms = np.array([*noise.formula, 0, 0][:3])
-        terms[READ] = max(terms[READ] - _step(noise) ** 2 / 12, 0)
+        terms[READ] = max(terms[READ] - noise.step**2 / 12, 0)
         return noise.black_level or 0.0, terms
     return _fitted(model, _group(model, index)).response(index)
 
@@ -138,7 +138,7 @@ class _Fitted:
             saturation=_mean([n.white_level for n in shown])
             if math.isnan(saturation)
             else saturation,
-            step=_mean([_step(n) for n in shown]),
+            step=_mean([n.step for n in shown]),
             read_shape=_mean([n.read_shape for n in noise]),
             scales={n.name: float(scale) for n, scale in zip(noise, scales, strict=True)},
             warnings=tuple(self._warnings(measured)),
@@ -311,14 +311,10 @@ def _given_sheet(model: ModelContents, index: int | None) -> DataSheet:
         measured,
         black_level=black,
         saturation=_mean([noise.white_level]),
-        step=_step(noise),
+        step=noise.step,
         read_shape=_mean([noise.read_shape]),
         scales=dict(zip(model.channels, scales, strict=True)),
     )
-
-
-def _step(noise: ChannelNoise) -> float:
-    return float(noise.steps.step[0]) if noise.steps else 0.0
 
 
 def _mean(values: Sequence[Any]) -> float:

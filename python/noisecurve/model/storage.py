@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,7 +67,7 @@ def _model_fields(model: ModelContents) -> dict[str, Any]:
         "options": model.options,
         "metadata": model.metadata,
         "details": model.details,
-        "warnings": [{"code": each.code, "message": each.message} for each in model.warnings],
+        "warnings": warning_fields(model.warnings),
         "channels": [_channel_fields(noise) for noise in model._noise],
         "correlations": model._correlations,
         "parts": [_model_fields(part) for part in model.parts],
@@ -130,6 +130,10 @@ def _parse_field(fields: Any, channels: int) -> NoiseField:
     require(pivots is None or len(pivots) == channels, '"pivots" must hold one for each channel')
     height, width, row, column = map(int, (*shape, *reference))
     return NoiseField(grid, (height, width), (row, column), pivots)
+
+
+def warning_fields(warnings: Iterable[NoiseWarning]) -> list[dict[str, str]]:
+    return [{"code": each.code, "message": each.message} for each in warnings]
 
 
 def parse_warnings(fields: Any) -> list[NoiseWarning]:

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from noisecurve._common.interpolation import hats
 from noisecurve._common.statistics import MAD_TO_SIGMA, NORMAL_95
 from noisecurve._common.types import Floats, Mask
-from noisecurve.model.power import hats
 
 READ, GAIN, PRNU = range(3)  # the terms: read**2, gain and prnu**2
 

@@ -10,9 +10,8 @@ from numpy.polynomial.legendre import legvander
 
 from noisecurve._common.types import Array
 from noisecurve._native import core
-from noisecurve._native.plane import Plane
 from noisecurve.image import Image
-from noisecurve.measuring.screening import ScreenedPlane
+from noisecurve.measuring.screening import ScreenedPlane, site_planes
 
 BLOCK = 8
 _SMALLEST_CELL, _MOST_CELLS = 16, 3072
@@ -43,7 +42,7 @@ def all_cells(planes: Sequence[ScreenedPlane], image: Image, threads: int) -> Ce
     """From every block of a few planes. None if the frame is too small to have parts."""
     count = min(len(planes), _MOST_PLANES)
     channels = [(2 * index + 1) * len(planes) // (2 * count) for index in range(count)]
-    sites = [_one_site(planes[channel], image) for channel in channels]
+    sites = [site_planes(planes[channel], image)[0] for channel in channels]
     height, width = map(min, zip(*(site.shape for site in sites), strict=True))
     side = max(_SMALLEST_CELL, math.sqrt(height * width / _MOST_CELLS))
     shape = round(height / side), round(width / side)
@@ -62,7 +61,7 @@ def all_cells(planes: Sequence[ScreenedPlane], image: Image, threads: int) -> Ce
 def sampled_cells(planes: Sequence[ScreenedPlane], image: Image) -> Cells | None:
     """From a sparse sample of the blocks of the middle channel, which is green."""
     channel = len(planes) // 2
-    site = _one_site(planes[channel], image)
+    site = site_planes(planes[channel], image)[0]
     fewest, most = _SAMPLE_BLOCKS
     if min(site.shape) < SAMPLE_CELLS * BLOCK:
         return None
@@ -84,19 +83,6 @@ def polynomials(shape: tuple[int, int], degree: int) -> Array:
     orders = [(i, j) for i, j in orders if 2 * i <= shape[0] and 2 * j <= shape[1]]
     terms = down[:, None, [i for i, _ in orders]] * across[:, [j for _, j in orders]]
     return terms.reshape(shape[0] * shape[1], len(orders)).astype(np.float32, order="C")
-
-
-def site_planes(plane: ScreenedPlane, image: Image) -> list[Plane]:
-    """A colour with several sites in its pattern has their planes one below the other."""
-    count = 1 if image.cfa is None or image.cfa.size == 4 else int((image.cfa == plane.name).sum())
-    if count == 1:
-        return [plane]
-    height = plane.shape[0] // count
-    return [plane.part(np.s_[site * height : (site + 1) * height, :]) for site in range(count)]
-
-
-def _one_site(plane: ScreenedPlane, image: Image) -> Plane:
-    return site_planes(plane, image)[0]
 
 
 def _pooled(bands: Array, shape: tuple[int, int], plane: ScreenedPlane, threads: int) -> Array:

@@ -10,10 +10,10 @@ import numpy as np
 from noisecurve._common.types import Array, Mask
 from noisecurve.errors import NoiseWarning
 from noisecurve.image import Image
-from noisecurve.measuring.screening import ScreenedPlane
-from noisecurve.measuring.units import working_intensity
+from noisecurve.measuring.screening import ScreenedPlane, site_planes
+from noisecurve.measuring.units import stored_intensity, working_intensity
 from noisecurve.model.field import NoiseField, local_mean
-from noisecurve.place.cells import SAMPLE_CELLS, all_cells, sampled_cells, site_planes
+from noisecurve.place.cells import SAMPLE_CELLS, all_cells, sampled_cells
 from noisecurve.place.contrast import deviations
 from noisecurve.place.readings import Readings, read
 from noisecurve.place.search import Layout, confirmed, search
@@ -146,7 +146,7 @@ def evened(
             parts.append(values)
         stored: Array = parts[0] if len(parts) == 1 else np.vstack(parts)
         if plane.offset or plane.scale != 1:
-            stored = stored.astype(np.float64) / plane.scale + plane.offset
+            stored = stored_intensity(stored.astype(np.float64), plane)
         found.append(replace(plane, values=stored, valid=None, is_count=False))
     return found
 

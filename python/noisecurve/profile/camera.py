@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,7 +89,7 @@ class Camera:
                 step=shot.step,
                 read_shape=self._read_shape(iso),
             )
-            noise.append(replace(channel, name=name, curve=replace(channel.curve, axis=name)))
+            noise.append(channel.named(name))
         metadata: dict[str, Any] = {
             "make": shot.make,
             "model": shot.model,

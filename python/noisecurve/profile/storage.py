@@ -27,7 +27,7 @@ def document(cameras: Mapping[str, Camera], warnings: Sequence[NoiseWarning]) ->
         {
             **FORMAT.header(),
             "library_version": __version__,
-            "warnings": [{"code": each.code, "message": each.message} for each in warnings],
+            "warnings": storage.warning_fields(warnings),
             "cameras": [
                 {
                     "name": name,

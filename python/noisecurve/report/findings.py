@@ -17,6 +17,7 @@ from noisecurve.model.fitting import Fit
 from noisecurve.model.interval import sigma_interval
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.model.sensor import data_sheet
+from noisecurve.model.storage import warning_fields
 from noisecurve.model.summary import Headline, fit_codes, headlines, is_for_display
 from noisecurve.report.text import ABSENT, between, number
 from noisecurve.warning_codes import channel_warnings
@@ -91,9 +92,8 @@ class Findings:
 
     def record(self) -> dict[str, Any]:
         """The figures and warnings, as JSON output has them."""
-        warnings = [{"code": warning.code, "message": warning.message} for warning in self.warnings]
         sensor = {"sensor": self.sensor.figures()} if self.sensor else {}
-        return {"summary": self.figures(), "warnings": warnings, **sensor}
+        return {"summary": self.figures(), "warnings": warning_fields(self.warnings), **sensor}
 
     def table(self) -> dict[str, list[str]]:
         """Columns of text by heading, without those that would be empty."""

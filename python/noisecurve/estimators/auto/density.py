@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from noisecurve._common.dct import dct_basis
+from noisecurve._common.interpolation import hats
 from noisecurve._common.types import Array, Floats
 from noisecurve.estimators.auto import settings
 from noisecurve.estimators.auto.blocks import SIZE
@@ -80,10 +81,9 @@ def block_response() -> Floats:
 
 def _dct_response(size: int, scale: int, nodes: Sequence[float]) -> Floats:
     frequencies = (np.arange(512) + 0.5) / 1024
-    hats = np.array([np.interp(frequencies, nodes, node) for node in np.eye(len(nodes))])
     taps = dct_basis(size).repeat(2**scale, axis=1) / 2**scale
     waves = np.exp(2j * np.pi * np.outer(np.arange(taps.shape[1]), frequencies))
-    return np.abs(taps @ waves) ** 2 @ hats.T / frequencies.size
+    return np.abs(taps @ waves) ** 2 @ hats(np.array(nodes), frequencies) / frequencies.size
 
 
 def _spectra(density: Floats) -> Floats:

@@ -14,6 +14,7 @@ from noisecurve.estimators.informative import fbm
 from noisecurve.estimators.informative.iteration import Solution
 from noisecurve.estimators.informative.method import SolvedMeasurement
 from noisecurve.image import Cfa, Image, Level
+from noisecurve.measuring.units import stored_intensity
 from noisecurve.model.noise_model import NoiseModel
 from noisecurve.sources import OneSource, SourceOptions, one_image
 
@@ -129,7 +130,7 @@ def informative_map(
 
 def _channel_map(solution: Solution) -> ChannelMap:
     plane, grid, classes = solution.plane, solution.windows.on_grid, solution.classes
-    edges = solution.edges / plane.scale + plane.offset
+    edges = stored_intensity(solution.edges, plane)
     return ChannelMap(
         noise=grid(classes.on_noise, False),
         texture=grid(classes.on_texture, False),

@@ -76,6 +76,15 @@ def screen_image(
     ]
 
 
+def site_planes(plane: ScreenedPlane, image: Image) -> list[Plane]:
+    """A colour with several sites in its pattern has their planes one below the other."""
+    count = 1 if image.cfa is None else int(np.count_nonzero(image.cfa == plane.name))
+    if count <= 1:
+        return [plane]
+    height = plane.shape[0] // count
+    return [plane.part(np.s_[site * height : (site + 1) * height, :]) for site in range(count)]
+
+
 def screen(
     plane: Plane,
     name: str,
