@@ -20,7 +20,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 ROUTES = ("wheel", "sdist", "git")
-DATA_FILES = ("py.typed", "_native/core.pyi", "report/page.css", "report/sort.js")
+DATA_FILES = (
+    "py.typed",
+    "_native/core.pyi",
+    "report/page.css",
+    "report/sort.js",
+    "estimators/auto/weights.npz",
+)
 # Through these a venv could see the checkout, or a build could find what it did not declare.
 LEAKS = ("PYTHONPATH", "PYTHONHOME", "VIRTUAL_ENV", "CMAKE_PREFIX_PATH", "NOISECURVE_SIMD")
 MOST_SDIST_BYTES = 5_000_000
